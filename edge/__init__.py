@@ -1,0 +1,1 @@
+"""The bedside runtime of mindgrip."""

@@ -1,0 +1,48 @@
+"""Write a file so that a crash or a power cut leaves either the old content or the new."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str], *, private: bool = False) -> Iterator[Path]:
+    """Yield an empty file beside `path`, which takes the place of `path` if the block succeeds.
+
+    A `private` file can be read by its owner alone. A device or a pipe cannot be replaced, and is yielded as it is.
+    """
+    if Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir()):
+        yield Path(path)
+        return
+    target = Path(path).resolve()
+    draft = target.with_name(f".{os.urandom(4).hex()}.{target.name}")
+    try:
+        if target.is_dir():
+            raise IsADirectoryError(21, "Is a directory")
+        draft.touch(0o600 if private else 0o666, exist_ok=False)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
+    try:
+        yield draft
+        _sync(draft)
+        draft.replace(target)
+        _sync(target.parent)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_atomically(path: str | os.PathLike[str], content: str | bytes, *, private: bool = False) -> None:
+    """Replace `path` with `content`; text is written as UTF-8."""
+    with replacing(path, private=private) as draft:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def _sync(path: Path) -> None:
+    if os.name != "posix":
+        return
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

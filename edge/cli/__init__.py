@@ -1,0 +1,30 @@
+"""The `mindgrip` command. Each subcommand is one module of this package, which parses and prints."""
+
+import click
+
+from edge.cli.group import LazyGroup
+
+_COMMANDS = {
+    "demo": "Watch the whole loop, live, on a simulated orthosis.",
+    "run": "Decode a source and drive an orthosis.",
+    "serve": "Serve the console for therapist and patient.",
+    "inspect": "Describe a recording.",
+    "decode": "Write a recording's decisions as CSV.",
+    "replay": "Decode a session record again and compare.",
+    "report": "Write a session record's report.",
+    "export": "Write a session record as EDF+.",
+    "orthosis": "Control an orthosis by hand.",
+    "simulate-orthosis": "Run a simulated orthosis on a pseudo-terminal.",
+    "model": "Describe, install or roll back a model.",
+    "bench": "Measure latency on this device.",
+    "doctor": "Check this device.",
+}
+
+
+@click.group(cls=LazyGroup, package=__name__, summaries=_COMMANDS)
+@click.version_option(package_name="mindgrip")
+def main() -> None:
+    """Turn imagined hand movement into movement of a hand orthosis.
+
+    Research software, not a certified medical device.
+    """

@@ -1,0 +1,42 @@
+"""Options that mean the same in every command."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+model_option = click.option(
+    "--model", default="left-right", show_default=True, metavar="NAME|FILE", help="A shipped model or a .mgrip file."
+)
+engine_option = click.option(
+    "--engine",
+    type=click.Choice(["native", "onnx", "tflite", "reference"]),
+    help="Who runs the network.  [default: native, where it is built]",
+)
+montage_option = click.option(
+    "--montage", metavar="C3-P3,Cz-Pz,C4-P4", help="Derivations to use in place of the model's own choice."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+
+
+def _split_labels(ctx: click.Context, param: click.Parameter, value: str | None) -> tuple[str, ...] | None:
+    return None if value is None else tuple(label.strip() for label in value.split(","))
+
+
+def recording_options(command: Command) -> Command:
+    """Add `rate_hz`, `unit` and `labels`, for sources that do not state them."""
+    for option in (
+        click.option("--labels", metavar="A,B,C", callback=_split_labels, help="Channel names, in the source's order."),
+        click.option("--unit", metavar="uV|mV|V", help="Unit of the samples, if the source does not say."),
+        click.option("--rate", "rate_hz", type=float, metavar="HZ", help="Sampling rate, if the source does not say."),
+    ):
+        command = option(command)
+    return command
+
+
+def notify(notices: Iterable[str]) -> None:
+    """Tell the user, on stderr, what is no result and no error."""
+    for notice in notices:
+        click.echo(notice, err=True)

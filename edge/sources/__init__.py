@@ -1,0 +1,1 @@
+"""Where samples come from: files, amplifiers and a simulated patient."""

@@ -1,0 +1,1 @@
+"""The workstation side of mindgrip: data sets, networks, training, evaluation and export."""

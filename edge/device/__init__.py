@@ -1,0 +1,1 @@
+"""The bedside device: its set-up file, its service, its model and its health."""

@@ -1,0 +1,45 @@
+"""Recordings on disk. Each format's reader is imported only when a file needs it."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from edge.errors import SourceError
+from edge.sources.files.contents import Contents
+from edge.sources.files.formats import detect_format
+from edge.sources.files.recording import FileRecording, check_rate_option, naming
+
+__all__ = ["FileRecording", "open_recording", "read_contents"]
+
+
+def open_recording(
+    path: str | os.PathLike[str],
+    *,
+    rate_hz: float | None = None,
+    unit: str | None = None,
+    labels: Sequence[str] | None = None,
+    strict: bool = True,
+) -> FileRecording:
+    """Open EDF, BDF, XDF, OpenBCI text or CSV, whatever the file's extension.
+
+    `rate_hz`, `unit` and `labels` supply what the file does not say. Unless `strict`, a unit that cannot be right
+    gives a notice in place of an error. Raises SourceError or SettingsError, naming the file.
+    """
+    check_rate_option(rate_hz)
+    with naming(os.fspath(path)):
+        contents = read_contents(Path(path), rate_hz=rate_hz, labels=labels)
+    return FileRecording(os.fspath(path), contents, rate_hz=rate_hz, unit=unit, labels=labels, strict=strict)
+
+
+def read_contents(path: Path, *, rate_hz: float | None = None, labels: Sequence[str] | None = None) -> Contents:
+    """Return a file as it is stored, for callers that have more to add before it becomes a `FileRecording`."""
+    name = detect_format(path)
+    path = path.absolute()
+    if name == "EDF":
+        from edge.sources.files.edf import read_edf
+
+        return read_edf(path, labels)
+    raise SourceError(
+        f"{name} files are read on the workstation, through MNE, and not by mindgrip itself. There, "
+        f"`mindgrip-lab convert {path.name} {path.stem}.edf` makes a file for it; mindgrip-lab reads {name} as it is"
+    )

@@ -1,0 +1,71 @@
+"""What the reader of one format hands over, and the limits that hold for all of them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.errors import SourceError
+from edge.sources.base import Event, Samples
+
+MAX_CHANNELS = 2048
+MAX_RATE_HZ = 100_000
+MAX_DURATION_S = 14 * 86_400
+MAX_EVENTS = 1_000_000
+MAX_PIECE_BYTES = 256 * 2**20
+"""The most that a format may ask to be read in one piece: an EDF data record or an XDF chunk."""
+
+BLOCK_SAMPLES = 4096
+_GAP_BLOCK_VALUES = 2**17
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One channel, as the file describes it."""
+
+    label: str
+    unit: str = ""
+    rails: tuple[float, float] | None = None
+    """The (low, high) at which the amplifier saturates, in `unit`."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A file in its own units. Readers raise SourceError without the file's name, which is added for them."""
+
+    format: str
+    rate_hz: float
+    signals: tuple[Signal, ...]
+    samples: int
+    read: Callable[[Sequence[int]], Iterator[Samples]]
+    """Yields these channels from the start, in arrays that the caller may overwrite."""
+    events: tuple[Event, ...] = ()
+    notices: tuple[str, ...] = ()
+
+
+def check_limits(*, channels: int = 1, rate_hz: float = 1.0, samples: float = 0, events: int = 0) -> None:
+    """Refuse what no real recording holds, before anything is allocated for it."""
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise SourceError(f"it has {channels} channels; the limit is 1 to {MAX_CHANNELS}")
+    if not 0 < rate_hz <= MAX_RATE_HZ:
+        raise SourceError(f"its rate is {rate_hz:g} Hz; the limit is above 0 and up to {MAX_RATE_HZ} Hz")
+    if not samples / rate_hz <= MAX_DURATION_S:
+        raise SourceError(
+            f"it spans {samples / rate_hz / 86_400:.4g} days, gaps included; the limit is {MAX_DURATION_S // 86_400}"
+        )
+    if events > MAX_EVENTS:
+        raise SourceError(f"it has more events than the limit of {MAX_EVENTS:,}")
+
+
+def gap_blocks(samples: int, channels: int) -> Iterator[Samples]:
+    """Yield `samples` lost samples, a block at a time."""
+    step = min(BLOCK_SAMPLES, _GAP_BLOCK_VALUES // max(channels, 1))
+    for start in range(0, samples, step):
+        yield np.full((min(step, samples - start), channels), np.nan)
+
+
+def describe_gaps(gaps: int, lost_s: float) -> tuple[str, ...]:
+    """Return the notice, if any, that a recording's gaps call for."""
+    if not gaps:
+        return ()
+    return (f"{gaps} {'gap' if gaps == 1 else 'gaps'} of {lost_s:.6g} s in all, kept as lost samples",)

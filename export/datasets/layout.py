@@ -1,0 +1,59 @@
+"""Find the recordings under a folder, and tell from their paths whose they are and in what order they were made."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+_SUFFIXES = (".edf", ".bdf", ".xdf", ".gdf", ".vhdr", ".set", ".fif", ".fif.gz", ".csv", ".txt")
+_NOT_RAW = {"derivatives", "sourcedata", "code", "stimuli", "__MACOSX"}
+
+
+@dataclass(frozen=True)
+class Place:
+    """A recording's place in its data set."""
+
+    path: Path
+    subject: str
+    session: str
+    run: str
+
+
+def find_recordings(root: Path) -> list[Place]:
+    """Return the files that may be recordings, by subject, session and run. Numbers sort by value."""
+    if not root.is_dir():
+        return [_place(root, root.parent)]
+    paths = []
+    visited = set()
+    for folder, subfolders, names in os.walk(root, followlinks=True):
+        visited.add(Path(folder).resolve())
+        subfolders[:] = [
+            name
+            for name in subfolders
+            if name not in _NOT_RAW and not name.startswith(".") and Path(folder, name).resolve() not in visited
+        ]
+        paths += [Path(folder, name) for name in names if name.lower().endswith(_SUFFIXES) and name[0] != "."]
+    places = [_place(path, root) for path in paths]
+    return sorted(places, key=lambda p: [_natural(part) for part in (p.subject, p.session, p.run, str(p.path))])
+
+
+def _place(path: Path, root: Path) -> Place:
+    stem = path.name.split(".")[0] if path.name.lower().endswith(".fif.gz") else path.stem
+    folders = path.relative_to(root).parts[:-1]
+    if match := re.fullmatch(r"(S\d{3})_?R(\d\d).*", stem):
+        return Place(path, match[1], "1", str(int(match[2])))
+    if match := re.fullmatch(r"(B0\d)0([1-5])[TE]", stem):
+        return Place(path, match[1], match[2], "1")
+    if match := re.fullmatch(r"(A0\d)([TE])", stem):
+        return Place(path, match[1], "1" if match[2] == "T" else "2", "1")
+    entities = dict(re.findall(r"(?:^|[_/])(sub|ses|run)-([A-Za-z0-9]+)", "/".join((root.name, *folders, stem))))
+    if "sub" in entities:
+        return Place(path, entities["sub"], entities.get("ses", "1"), entities.get("run", "1"))
+    if folders:
+        return Place(path, folders[0], folders[1] if len(folders) > 1 else stem, stem if len(folders) > 1 else "1")
+    match = re.match(r"(subject|subj|sub|patient|participant|s|p)[ _-]?\d+", stem, re.IGNORECASE)
+    return Place(path, match[0] if match else root.absolute().name, stem, "1")
+
+
+def _natural(text: str) -> list[tuple[int, str]]:
+    return [(int(digits or -1), rest) for digits, rest in re.findall(r"(\d*)(\D*)", text)]

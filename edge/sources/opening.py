@@ -1,0 +1,57 @@
+"""From what the user wrote after `--source` to an open source. Each kind is imported only when it is asked for."""
+
+import os
+import time
+from collections.abc import Sequence
+
+from edge.errors import SettingsError
+from edge.sources.base import Source
+from edge.sources.clock import Clock
+
+AMPLIFIER_KINDS = ("lsl", "cyton", "brainflow")
+
+
+def source_kind(spec: str | os.PathLike[str]) -> str:
+    """`file`, `sim`, or one of `AMPLIFIER_KINDS`. A file named like a source is written `./sim`."""
+    kind = spec.partition(":")[0].lower() if isinstance(spec, str) else "file"
+    return kind if kind in ("sim", *AMPLIFIER_KINDS) else "file"
+
+
+def open_source(
+    spec: str | os.PathLike[str],
+    *,
+    rate_hz: float | None = None,
+    unit: str | None = None,
+    labels: Sequence[str] | None = None,
+    fast: bool = False,
+    markers: str | None = None,
+    clock: Clock = time,
+) -> Source:
+    """Open a file, `sim[:SEED]`, `lsl:NAME`, `cyton:PORT` or `brainflow:BOARD[,KEY=VALUE...]`.
+
+    `rate_hz`, `unit` and `labels` are for sources that do not state them. `fast` plays a file or the simulated patient
+    without pacing, and `clock` paces them otherwise. `markers` names an LSL stream whose markers become the events of
+    an amplifier. An amplifier must be there now; if it goes away later, it is reconnected.
+    """
+    kind = source_kind(spec)
+    address = os.fspath(spec).partition(":")[2]
+    if kind in AMPLIFIER_KINDS:
+        if fast:
+            raise SettingsError(f"{spec}: an amplifier sets its own pace; --fast is for a file or for sim")
+        from edge.sources.live import open_amplifier
+
+        return open_amplifier(kind, address, rate_hz=rate_hz, unit=unit, labels=labels, markers=markers)
+    if markers is not None:
+        raise SettingsError(f"{spec}: --markers is for an amplifier; a file or sim brings its own events")
+    if kind == "sim":
+        if (rate_hz, unit, labels) != (None, None, None):
+            raise SettingsError("sim states its own rate, unit and labels; leave out --rate, --unit and --labels")
+        if address and not address.isdecimal():
+            raise SettingsError(f"{spec}: what follows sim: is a seed, which is a whole number such as sim:7")
+        from edge.sources.patient import SimulatedPatient
+
+        return SimulatedPatient(seed=int(address or 0), fast=fast, clock=clock)
+    from edge.sources.files import open_recording
+    from edge.sources.playback import Playback
+
+    return Playback(open_recording(spec, rate_hz=rate_hz, unit=unit, labels=labels), fast=fast, clock=clock)

@@ -1,1 +1,17 @@
 """The bedside runtime of mindgrip."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from edge.decoder import Decision, Decoder
+
+__all__ = ["Decision", "Decoder"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import NumPy only for those who decode: `mindgrip orthosis PORT stop` should not wait for it."""
+    if name in __all__:
+        from edge import decoder
+
+        return getattr(decoder, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -25,6 +25,21 @@ def _split_labels(ctx: click.Context, param: click.Parameter, value: str | None)
     return None if value is None else tuple(label.strip() for label in value.split(","))
 
 
+def _parse_events(ctx: click.Context, param: click.Parameter, value: str | None) -> object:
+    from edge.sources.events import parse_event_map
+
+    return None if value is None else parse_event_map(value)
+
+
+events_option = click.option(
+    "--events",
+    "event_map",
+    metavar="LABEL=CLASS,...|PRESET",
+    callback=_parse_events,
+    help="Which event labels are cues, such as 769=left,770=right.  [default: detected]",
+)
+
+
 def recording_options(command: Command) -> Command:
     """Add `rate_hz`, `unit` and `labels`, for sources that do not state them."""
     for option in (

@@ -1,0 +1,176 @@
+"""Samples in, a decision every 200 ms out."""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import numpy.typing as npt
+
+from edge import engines
+from edge.bundle import Bundle
+from edge.errors import BundleError, MontageError, SettingsError
+from edge.frontend import RATE_HZ, STEP_SAMPLES, Plan
+from edge.frontend.montage import choose_montage
+from edge.frontend.quality import OK, QUALITY_OF_MASK
+from edge.sources.base import Recording, StreamInfo
+
+Scores = tuple[float, ...]
+"""One number for each class, in the order of `Decoder.classes`."""
+
+ENGINE_TOLERANCE = 0.05
+"""How far a probability from ONNX Runtime or LiteRT, which round in their own ways, may be from the reference's."""
+
+
+@dataclass(slots=True)
+class Decision:
+    time_s: float
+    """End of the window, counted from the first sample."""
+    probabilities: Scores
+    quality: str
+    """`ok`, or why the window is not to be trusted: `missing`, `railed`, `flat`, `artefact` or `mains`."""
+    logits: Scores
+    features: bytes = b""
+    """The int8 input of the network's last layer."""
+    faults: bytes = b""
+    """Each channel's mask of faults."""
+
+    @property
+    def channel_quality(self) -> tuple[str, ...]:
+        return tuple(QUALITY_OF_MASK[mask] for mask in self.faults)
+
+
+def softmax(logits: Sequence[float]) -> Scores:
+    """Probabilities. The exponentials are cut to 24 bits, which hides the last-digit differences between CPUs."""
+    top = max(logits)
+    weights = [round(math.exp(logit - top) * 2**24) for logit in logits]
+    total = sum(weights)
+    return tuple([weight / total for weight in weights])
+
+
+class Decoder:
+    """Decodes one stream, causally. It learns the stream's mean spectrum, so each recording needs a fresh one.
+
+    Without `labels`, the columns of the samples are the model's channels. With them, the decoder takes the first of
+    the model's montages that they allow, or `montage` if that is given. `rails_uv` is each column's (low, high).
+    """
+
+    def __init__(
+        self,
+        bundle: Bundle,
+        engine: str | None = None,
+        *,
+        rate_hz: float = RATE_HZ,
+        labels: Sequence[str] | None = None,
+        montage: str | Sequence[str] | None = None,
+        rails_uv: Sequence[tuple[float, float]] | None = None,
+    ) -> None:
+        self.bundle = bundle
+        self.classes = bundle.classes
+        self.rate_hz = rate_hz
+        self.engine = engine or ("native" if engines.native_is_built() else "reference")
+        self.montage = choose_montage(bundle.montages, labels, montage)
+        self.notices = self.montage.notices
+        """What the user should be told."""
+        if self.engine == "reference" and engine is None:
+            self.notices += (f"Running on the slow NumPy reference, as {engines.NOT_BUILT}.",)
+        self.adjust: Callable[[Scores, bytes], Scores] | None = None
+        """Personalisation: given the logits and the features, it returns the logits to use."""
+        self.plan = Plan.make(bundle.frontend, rate_hz, self.montage.pairs, self.montage.columns, rails_uv)
+        self._scores = lru_cache(maxsize=1024)(self._dequantise)
+        self._check_golden_vectors()
+        self.reset()
+
+    @classmethod
+    def load(
+        cls,
+        model: str | os.PathLike[str] = "left-right",
+        engine: str | None = None,
+        *,
+        rate_hz: float = RATE_HZ,
+        labels: Sequence[str] | None = None,
+        montage: str | Sequence[str] | None = None,
+        rails_uv: Sequence[tuple[float, float]] | None = None,
+    ) -> "Decoder":
+        """Open a shipped model by its name, or a `.mgrip` file, and check it on the chosen engine."""
+        return cls(Bundle.load(model), engine, rate_hz=rate_hz, labels=labels, montage=montage, rails_uv=rails_uv)
+
+    @classmethod
+    def for_stream(
+        cls,
+        model: Bundle | str | os.PathLike[str],
+        info: StreamInfo,
+        engine: str | None = None,
+        montage: str | Sequence[str] | None = None,
+    ) -> "Decoder":
+        """A decoder for the source or the recording that `info` describes."""
+        bundle = model if isinstance(model, Bundle) else Bundle.load(model)
+        try:
+            return cls(
+                bundle, engine, rate_hz=info.rate_hz, labels=info.labels, montage=montage, rails_uv=info.rails_uv
+            )
+        except (MontageError, SettingsError) as error:
+            raise type(error)(f"{info.name}: {error}") from error
+
+    @property
+    def kernel(self) -> str:
+        return self._pipeline.kernel
+
+    def reset(self) -> None:
+        """Forget the stream so far; time starts again at zero."""
+        self._pipeline = engines.open_pipeline(self.bundle, self.engine, self.plan)
+
+    def push(self, samples_uv: npt.ArrayLike) -> list[Decision]:
+        """Take (samples, columns) in microvolts, any number of them and NaN for a lost one; return the new decisions."""
+        samples = np.ascontiguousarray(samples_uv, np.float64)
+        if samples.ndim != 2 or samples.shape[1] != self.plan.columns:
+            if samples.shape == (0,):
+                return []
+            raise SettingsError(f"samples must have the shape (n, {self.plan.columns}), got {samples.shape}")
+        decisions = []
+        for steps, faults, raw_logits, features in self._pipeline.push(samples):
+            logits, probabilities = self._scores(raw_logits)
+            if self.adjust is not None:
+                logits = self.adjust(logits, features)
+                probabilities = softmax(logits)
+            quality = _quality(faults) if any(faults) else OK
+            decisions.append(Decision(steps * STEP_SAMPLES / RATE_HZ, probabilities, quality, logits, features, faults))
+        return decisions
+
+    def decode(self, recording: Recording) -> Iterator[Decision]:
+        """Push a whole recording, reading only the channels that the montage uses."""
+        used = list(self.plan.electrodes)
+        for block in recording.blocks(used):
+            samples = np.zeros((len(block), self.plan.columns))
+            samples[:, used] = block
+            yield from self.push(samples)
+
+    def _dequantise(self, raw_logits: bytes) -> tuple[Scores, Scores]:
+        output = self.bundle.graph.quantisations[-1]
+        logits = tuple([(value - output.zero_point) * output.scale for value in memoryview(raw_logits).cast("b")])
+        return logits, softmax(logits)
+
+    def _check_golden_vectors(self) -> None:
+        golden = self.bundle.golden
+        pipeline = engines.open_pipeline(self.bundle, self.engine, Plan.make(self.bundle.frontend, RATE_HZ))
+        got = [step[2] for step in pipeline.push(golden.samples_uv.astype(np.float64))]
+        expected = [logits.tobytes() for logits in golden.logits]
+        if got == expected:
+            return
+        if self.engine not in engines.EXACT_ENGINES and len(got) == len(expected):
+            probabilities = [[self._scores(logits)[1] for logits in side] for side in (got, expected)]
+            if np.abs(np.subtract(*probabilities)).max() <= ENGINE_TOLERANCE:
+                return
+        raise BundleError(
+            f"model {self.bundle.name}: the {self.engine} engine ({pipeline.kernel}) does not reproduce the golden "
+            "vectors; if --engine reference does not either, the bundle is damaged"
+        )
+
+
+def _quality(faults: bytes) -> str:
+    combined = 0
+    for mask in faults:
+        combined |= mask
+    return QUALITY_OF_MASK[combined]

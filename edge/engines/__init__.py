@@ -1,0 +1,73 @@
+"""Who runs the network. Each engine is one module, imported only when it is asked for."""
+
+from importlib.util import find_spec
+
+from edge.bundle import Bundle
+from edge.engines.base import Chain, Network, Pipeline
+from edge.errors import MindgripError, SettingsError
+from edge.frontend import FrontEnd, Plan, ReferenceFrontEnd
+
+ENGINES = ("native", "onnx", "tflite", "reference")
+EXACT_ENGINES = ("native", "reference")
+"""These give the same integers on every CPU."""
+NOT_BUILT = "the native engine is not built: install a C compiler and Python's headers, then install mindgrip again"
+
+
+def native_is_built() -> bool:
+    try:
+        import edge.native._core  # noqa: F401
+    except ImportError:
+        return False
+    return True
+
+
+def installed_engines() -> tuple[str, ...]:
+    present = {
+        "native": native_is_built(),
+        "onnx": find_spec("onnxruntime"),
+        "tflite": find_spec("ai_edge_litert") or find_spec("tflite_runtime"),
+        "reference": True,
+    }
+    return tuple(engine for engine in ENGINES if present[engine])
+
+
+def open_front_end(plan: Plan) -> FrontEnd:
+    """The quickest front end here. All give the same images."""
+    if not native_is_built():
+        return ReferenceFrontEnd(plan)
+    from edge.engines.native import NativeFrontEnd
+
+    return NativeFrontEnd(plan)
+
+
+def open_network(bundle: Bundle, engine: str) -> Network:
+    """The network alone: an image in, logits and features out."""
+    if engine == "native":
+        if not native_is_built():
+            raise MindgripError(NOT_BUILT)
+        from edge.engines.native import NativeNetwork
+
+        return NativeNetwork(bundle.graph)
+    if engine == "onnx":
+        from edge.engines.onnx import OnnxNetwork
+
+        return OnnxNetwork(bundle.onnx)
+    if engine == "tflite":
+        from edge.engines.tflite import TfliteNetwork
+
+        return TfliteNetwork(bundle.tflite)
+    if engine == "reference":
+        from edge.engines.reference import ReferenceNetwork
+
+        return ReferenceNetwork(bundle.graph)
+    raise SettingsError(f"engine must be one of {', '.join(ENGINES)}, got {engine!r}")
+
+
+def open_pipeline(bundle: Bundle, engine: str, plan: Plan) -> Pipeline:
+    """Front end and network together, with fresh state."""
+    if engine == "native" and native_is_built():
+        from edge.engines.native import NativePipeline
+
+        return NativePipeline(plan, bundle.graph)
+    front_end = ReferenceFrontEnd(plan) if engine == "reference" else open_front_end(plan)
+    return Chain(front_end, open_network(bundle, engine))

@@ -1,0 +1,74 @@
+"""Which of a source's columns make the model's channels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from edge.errors import MontageError
+from edge.frontend.plan import Pair
+from edge.sources.labels import find_channel, find_derivation, list_labels
+
+
+@dataclass(frozen=True)
+class Montage:
+    derivations: tuple[str, ...]
+    pairs: tuple[Pair, ...]
+    columns: int
+    """How many columns the source has."""
+    notices: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return ",".join(self.derivations)
+
+
+def choose_montage(
+    accepted: Sequence[Sequence[str]], labels: Sequence[str] | None, wanted: str | Sequence[str] | None = None
+) -> Montage:
+    """Take `wanted`, or else the first of `accepted` that `labels` allow.
+
+    With no labels, the source's columns are the model's channels, in order.
+    """
+    channels = len(accepted[0])
+    if labels is None:
+        if wanted is not None:
+            raise MontageError("a montage needs the source's labels: pass labels= as well")
+        return Montage(tuple(accepted[-1]), tuple((column, None) for column in range(channels)), channels)
+    if wanted is not None:
+        wanted = [name.strip() for name in (wanted.split(",") if isinstance(wanted, str) else wanted)]
+        if len(wanted) != channels or not all(wanted):
+            raise MontageError(
+                f"the model needs {channels} derivations, such as {','.join(accepted[0])}; got {','.join(wanted)}"
+            )
+
+    lacks = []
+    for derivations in accepted if wanted is None else [wanted]:
+        found = [_find_pair(name, labels) for name in derivations]
+        pairs = tuple(pair for pair in found if pair is not None)
+        if len(pairs) < channels:
+            absent = ", ".join(name for name, pair in zip(derivations, found, strict=True) if pair is None)
+            lacks.append(f"{','.join(derivations)} lacks {absent}")
+            continue
+        if len({frozenset(pair) for pair in pairs}) < channels:
+            raise MontageError(f"the montage {','.join(derivations)} uses one derivation twice")
+        notice = f"Montage: {','.join(derivations)}."
+        if wanted is None and any("-" in name for name in accepted[0]) and not any("-" in name for name in derivations):
+            notice += " These channels must be bipolar already: against an ear or a mastoid they decode near chance."
+        return Montage(tuple(derivations), pairs, len(labels), (notice,))
+    raise MontageError(
+        f"no montage fits the channels {list_labels(labels)} ({'; '.join(lacks)}). "
+        "Name the channels with --labels, or choose among them with --montage"
+    )
+
+
+def _find_pair(name: str, labels: Sequence[str]) -> Pair | None:
+    column = find_channel(name, labels)
+    if column is not None:
+        return column, None
+    # A label may hold hyphens of its own, so each one is tried as the minus sign.
+    for cut in (index for index, character in enumerate(name) if character in "-−–"):
+        terms = find_derivation(name[:cut].strip(), name[cut + 1 :].strip(), labels) or ()
+        if len(terms) == 1:
+            return terms[0][0], None  # power does not see a channel's sign
+        if len(terms) == 2 and terms[0][1] != terms[1][1] and terms[0][0] != terms[1][0]:
+            (plus, _), (minus, _) = sorted(terms, key=lambda term: -term[1])
+            return plus, minus
+    return None

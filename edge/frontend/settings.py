@@ -1,0 +1,83 @@
+"""The front end's settings, which a bundle carries, and the constants that no bundle can change."""
+
+from dataclasses import dataclass
+
+from edge.errors import SettingsError
+
+RATE_HZ = 250
+"""Every source is resampled to this rate."""
+STEP_SAMPLES = 50
+STEP_S = STEP_SAMPLES / RATE_HZ
+"""Time between two decisions."""
+MAX_CHANNELS = 128
+
+PAPER_FREQUENCIES_HZ = (
+    *(bin_ * RATE_HZ / 512 for bin_ in range(8, 28)),
+    *((26 + 40 * row / 19) * RATE_HZ / 512 for row in range(20)),
+)
+"""Rows of the image of Roy et al. 2020: bins 8–27 of a 512-point FFT, then 20 rows spread over bins 26–66."""
+
+
+@dataclass(frozen=True)
+class FrontEndSettings:
+    """How samples become an image of (frequencies, frames, channels). The defaults give the paper's 40×32×3."""
+
+    channels: int = 3
+    window_samples: int = 500
+    """What one decision looks at; a whole number of steps."""
+    frame_samples: int = 64
+    """Length of the STFT's periodic Hamming window."""
+    hop_samples: int = 14
+    frequencies_hz: tuple[float, ...] = PAPER_FREQUENCIES_HZ
+    highpass_hz: float = 1.5
+    """Corner of each of the high-pass filter's two poles."""
+    memory_steps: int = 800
+    """The normaliser takes a plain mean of this many good windows, then forgets with this time constant."""
+    artefact_uv: float = 300.0
+    """A high-passed sample beyond this is no EEG."""
+    flat_uv: float = 0.25
+    """A channel that stays within this for a whole step is no EEG."""
+    mains_db: float = 30.0
+    """How far 50 or 60 Hz may stand above the mean level of the image's frequencies."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "frequencies_hz", tuple(self.frequencies_hz))
+        _check("channels", self.channels, 1, MAX_CHANNELS)
+        _check("window_samples", self.window_samples, STEP_SAMPLES, 10 * RATE_HZ)
+        if self.window_samples % STEP_SAMPLES:
+            raise SettingsError(f"window_samples must be a multiple of {STEP_SAMPLES}, got {self.window_samples}")
+        _check("frame_samples", self.frame_samples, 8, min(512, self.window_samples))
+        _check("hop_samples", self.hop_samples, 1, self.window_samples)
+        _check("the number of frequencies_hz", len(self.frequencies_hz), 1, 256)
+        for frequency_hz in self.frequencies_hz:
+            _check("each of frequencies_hz", frequency_hz, 0.5, RATE_HZ / 2)
+        _check("highpass_hz", self.highpass_hz, 0.1, 10.0)
+        _check("memory_steps", self.memory_steps, 1, 65_536)
+        _check("artefact_uv", self.artefact_uv, 10.0, 500.0)
+        _check("flat_uv", self.flat_uv, 0.0, 5.0)
+        _check("mains_db", self.mains_db, 0.0, 120.0)
+
+    @property
+    def frames(self) -> int:
+        return (self.window_samples - self.frame_samples) // self.hop_samples + 1
+
+    @property
+    def image_shape(self) -> tuple[int, int, int]:
+        return len(self.frequencies_hz), self.frames, self.channels
+
+    @property
+    def window_s(self) -> float:
+        return self.window_samples / RATE_HZ
+
+    @property
+    def window_steps(self) -> int:
+        return self.window_samples // STEP_SAMPLES
+
+
+def _check(name: str, value: object, low: float, high: float) -> None:
+    """Integer bounds ask for an integer."""
+    whole = isinstance(low, int)
+    if not isinstance(value, int | float) or (whole and not isinstance(value, int)) or not low <= value <= high:
+        raise SettingsError(
+            f"{name} must be {'an integer' if whole else 'a number'} from {low} to {high}, got {value!r}"
+        )

@@ -1,0 +1,81 @@
+"""A trained network with its batch norm folded in: the float twin of `edge.graph`, with the same tensor indices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import numpy.typing as npt
+import torch
+from torch.nn import functional
+
+from edge.frontend.normaliser import IMAGE_SCALE
+from edge.graph import AveragePool, MaxPool, same_padding
+
+Floats = npt.NDArray[np.float32]
+
+_BATCH = 128
+
+
+@dataclass(frozen=True, eq=False)
+class FloatConv:
+    """Stride 1 and same padding. Weights are (outputs, height, width, inputs)."""
+
+    source: int
+    weights: Floats
+    bias: Floats
+    relu: bool
+
+
+@dataclass(frozen=True, eq=False)
+class FloatDense:
+    """Weights are (outputs, inputs), over the tensor flattened as (height, width, channels)."""
+
+    source: int
+    weights: Floats
+    bias: Floats
+
+
+@dataclass(frozen=True)
+class FloatAdd:
+    source: int
+    other: int
+    relu: bool
+
+
+FloatLayer = FloatConv | FloatDense | FloatAdd | MaxPool | AveragePool
+
+
+@dataclass(frozen=True, eq=False)
+class FloatGraph:
+    layers: tuple[FloatLayer, ...]
+
+    def tensors(self, images: npt.NDArray[np.int8]) -> Iterator[list[torch.Tensor]]:
+        """For each batch of the front end's images, every tensor as (batch, channels, height, width)."""
+        for start in range(0, len(images), _BATCH):
+            batch = torch.from_numpy(images[start : start + _BATCH].astype(np.float32))
+            tensors = [batch.permute(0, 3, 1, 2) * IMAGE_SCALE]
+            for layer in self.layers:
+                tensors.append(_apply(layer, tensors))
+            yield tensors
+
+    def logits(self, images: npt.NDArray[np.int8]) -> Floats:
+        return torch.cat([tensors[-1].flatten(1) for tensors in self.tensors(images)]).numpy()
+
+
+def _apply(layer: FloatLayer, tensors: list[torch.Tensor]) -> torch.Tensor:
+    source = tensors[layer.source]
+    if isinstance(layer, MaxPool):
+        rows, columns = map(same_padding, source.shape[2:], layer.size, layer.stride)
+        padded = functional.pad(source, (*columns, *rows), value=-torch.inf)
+        return functional.max_pool2d(padded, layer.size, layer.stride)
+    if isinstance(layer, AveragePool):
+        return functional.avg_pool2d(source, layer.size, layer.stride)
+    if isinstance(layer, FloatAdd):
+        output = source + tensors[layer.other]
+    else:
+        weights, bias = (torch.tensor(array, dtype=torch.float32) for array in (layer.weights, layer.bias))
+        if isinstance(layer, FloatDense):
+            return functional.linear(source.permute(0, 2, 3, 1).flatten(1), weights, bias)[:, :, None, None]
+        padding = (weights.shape[1] // 2, weights.shape[2] // 2)
+        output = functional.conv2d(source, weights.permute(0, 3, 1, 2), bias, padding=padding)
+    return output.relu() if layer.relu else output

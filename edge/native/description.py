@@ -1,0 +1,47 @@
+"""Graphs and plans as the flat bytes that the C loaders read: int32 in the machine's order, and int8 weights.
+
+A description passes from Python to C within one build, and is never stored. `network.c` and `plan.c` check all of it.
+"""
+
+import numpy as np
+import numpy.typing as npt
+
+from edge.frontend import Plan
+from edge.graph import Add, AveragePool, Conv, Dense, Graph, Layer, MaxPool
+
+LAYER_KINDS = (Conv, Dense, Add, MaxPool, AveragePool)
+"""In the order of `LayerKind` in `kernel.h`."""
+
+
+def describe_graph(graph: Graph) -> bytes:
+    head = _ints([len(graph.layers), *graph.image_shape, graph.image.zero_point])
+    return head + b"".join(_describe_layer(graph, layer) for layer in graph.layers)
+
+
+def describe_plan(plan: Plan) -> bytes:
+    settings, resampler = plan.settings, plan.resampler
+    return _ints(
+        [settings.channels, len(settings.frequencies_hz)],
+        [settings.window_samples, settings.frame_samples, settings.hop_samples, settings.memory_steps],
+        [plan.hold_steps, plan.alpha, plan.flat_limit, plan.artefact_limit, plan.mains_margin],
+        [resampler.up, resampler.down, *resampler.taps.shape],
+        resampler.taps,
+        [plan.columns, len(plan.electrodes)],
+        np.column_stack([plan.electrodes, plan.rails]),
+        plan.pairs,
+        plan.basis,
+    )
+
+
+def _describe_layer(graph: Graph, layer: Layer) -> bytes:
+    head = _ints([LAYER_KINDS.index(type(layer)), layer.source])
+    if isinstance(layer, MaxPool | AveragePool):
+        return head + _ints(*zip(layer.size, layer.stride, strict=True))
+    head += _ints([layer.output.zero_point, not isinstance(layer, Dense) and layer.relu])
+    if isinstance(layer, Add):
+        return head + _ints([layer.other, *graph.add_multipliers(layer)])
+    return head + _ints(layer.weights.shape) + layer.weights.tobytes() + _ints(layer.bias, *graph.requantisers(layer))
+
+
+def _ints(*parts: npt.ArrayLike) -> bytes:
+    return b"".join(np.asarray(part).astype(np.int32).tobytes() for part in parts)

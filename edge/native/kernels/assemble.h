@@ -1,0 +1,24 @@
+/* Makes a Kernel of the file that includes it. That file defines the macros used below, VECTOR_BYTES, Value, and:
+ *
+ *   convolve_tile(layer, tile, strips, outputs)
+ *       Writes `outputs` channels, a constant, of TILE_STRIPS strips, with blanks wherever they cross the border.
+ *   dft(basis, frames, taps, real, imaginary)
+ *       Writes (DFT_FRAMES, DFT_LANES) sums of each part, which start from DFT_ROUNDING.
+ */
+#include "layers.h"
+#include "spectrogram.h"
+
+const Kernel KERNEL = {
+    .name = NAME,
+    .storage = STORAGE,
+    .group = GROUP,
+    .strip_cells = STRIP_CELLS,
+    .tile_strips = TILE_STRIPS,
+    .tile_outputs = TILE_OUTPUTS,
+    .dft_lanes = DFT_LANES,
+    .dft_group = DFT_GROUP,
+    .place = place,
+    .run = {[CONV] = convolve, [DENSE] = dense, [ADD] = add, [MAX_POOL] = max_pool, [AVERAGE_POOL] = average_pool},
+    .transform = transform,
+    .normalise = normalise,
+};

@@ -1,0 +1,125 @@
+"""Generated networks and streams: odd shapes, and the extremes that the graph's and the settings' limits allow."""
+
+import math
+
+import numpy as np
+
+from edge.engines.reference import ReferenceNetwork
+from edge.frontend import FrontEndSettings, Plan
+from edge.graph import MAX_BIAS, Add, AveragePool, Conv, Dense, Graph, MaxPool, Quantisation
+
+RATES_HZ = (250, 250, 100, 125, 128, 160, 256, 500, 512, 1000, 249.9, 2048, 333.333)
+
+
+def _weighted(rng, shape, extreme):
+    """Weights, bias and scales. All tensors have a scale near one, so these keep most outputs off their limits."""
+    outputs, fan_in = shape[0], math.prod(shape[1:])
+    weights = rng.integers(-127, 128, shape)
+    bias = rng.integers(-3000, 3000, outputs)
+    scales = rng.uniform(0.3, 1.5, outputs) / (100 * math.sqrt(fan_in))
+    for output in range(outputs if extreme else 0):
+        match rng.integers(6):
+            case 0:
+                weights[output] = rng.choice([-127, 127])
+                scales[output] = 0.6 / (127 * fan_in)
+            case 1:
+                weights[output] = rng.choice([-127, 127], shape[1:])
+            case 2:
+                bias[output] = rng.choice([-MAX_BIAS, MAX_BIAS])
+                scales[output] = rng.choice([1e-11, 5e-8, 0.24])
+            case 3:  # the least shift, where every other sum is a tie
+                weights[output] = 0
+                weights[output].flat[rng.integers(fan_in)] = 1
+                bias[output], scales[output] = 0, 0.25
+    return weights.astype(np.int8), bias.astype(np.int32), scales.astype(np.float32)
+
+
+def generated_graph(seed, shape=None):
+    rng = np.random.default_rng(seed)
+    extreme = seed % 2
+
+    def number(low, high):
+        return int(rng.integers(low, high + 1))
+
+    def quantisation():
+        return Quantisation(float(rng.choice([1.0, 0.75, 1.25])), int(rng.choice([-128, 127, 0, number(-99, 99)])))
+
+    shape = shape or (number(1, 22), number(1, 40), number(1, 10))
+    shapes, layers = [shape], []
+    for _ in range(number(0, 6)):
+        source = len(layers)
+        height, width, channels = shapes[source]
+        twins = [index for index in range(source) if shapes[index] == shapes[source]]
+        kind = rng.choice(["conv", "add", "max", "average", "dense"], p=[0.45, 0.2, 0.17, 0.13, 0.05])
+        if kind == "add" and twins:
+            layers.append(Add(source, int(rng.choice(twins)), quantisation(), bool(number(0, 1))))
+        elif kind == "max":
+            stride = number(1, 3), number(1, 3)
+            layers.append(MaxPool(source, (number(1, 5), number(1, 5)), stride))
+            height, width = -(-height // stride[0]), -(-width // stride[1])
+        elif kind == "average":
+            size, stride = (number(1, min(height, 8)), number(1, width)), (number(1, 2), number(1, 3))
+            layers.append(AveragePool(source, size, stride))
+            height, width = (height - size[0]) // stride[0] + 1, (width - size[1]) // stride[1] + 1
+        elif kind == "dense":
+            fan_in, height, width, channels = height * width * channels, 1, 1, number(1, 20)
+            layers.append(Dense(source, *_weighted(rng, (channels, fan_in), extreme), quantisation()))
+        else:
+            outputs = channels if number(0, 2) == 0 else number(1, 26)
+            weights = _weighted(rng, (outputs, 2 * number(0, 2) + 1, 2 * number(0, 3) + 1, channels), extreme)
+            layers.append(Conv(source, *weights, quantisation(), number(0, 2) == 0))
+            channels = outputs
+        shapes.append((height, width, channels))
+    last = Dense(len(layers), *_weighted(rng, (number(1, 5), math.prod(shapes[-1])), extreme), quantisation())
+    return Graph(shape, quantisation(), (*layers, last))
+
+
+def images_for(graph, seed=0):
+    """Noise, the two constant extremes, and extremes at random."""
+    rng, shape = np.random.default_rng(seed), graph.image_shape
+    images = [rng.integers(-128, 128, shape), np.full(shape, -128), np.full(shape, 127), rng.choice([-128, 127], shape)]
+    return np.array(images, dtype=np.int8)
+
+
+def expected_outputs(graph, images):
+    network = ReferenceNetwork(graph)
+    return [tuple(output.tobytes() for output in network.run(image)) for image in images]
+
+
+def generated_plan(seed):
+    rng = np.random.default_rng(seed)
+    channels, window = int(rng.integers(1, 5)), 50 * int(rng.integers(1, 7))
+    settings = FrontEndSettings(
+        channels=channels,
+        window_samples=window,
+        frame_samples=int(rng.integers(8, min(window, 131))),
+        hop_samples=int(rng.choice([5, 10, 25, 50, 14, 7, window])),
+        frequencies_hz=tuple(rng.uniform(0.5, 125, rng.integers(1, 36)).tolist()),
+        highpass_hz=float(rng.choice([0.1, 1.5, 10.0])),
+        memory_steps=int(rng.choice([1, 4, 800])),
+        mains_db=float(rng.choice([10.0, 30.0])),
+    )
+    columns = channels + 2
+    pairs = [(plus, None if rng.random() < 0.5 else channels + plus % 2) for plus in range(channels)]
+    rails_uv = None if seed % 2 else [(-187_500.0, 187_500.0)] * columns
+    return Plan.make(settings, RATES_HZ[seed % len(RATES_HZ)], pairs, columns, rails_uv)
+
+
+def troubled_stream(plan, seed, steps=70):
+    """Noise on an offset, with a burst of each kind of trouble and quiet in between."""
+    rng = np.random.default_rng(seed)
+    count, step = plan.resampler.inputs_before(steps), plan.resampler.inputs_before(1)
+    samples = rng.normal(0, 15, (count, plan.columns)) + rng.uniform(-1e5, 1e5, plan.columns)
+    time_s = np.arange(2 * step) / (5 * step)
+    bursts = [
+        rng.choice([np.nan, np.inf, -np.inf], 3),
+        np.full(2 * step, 12.0),
+        rng.choice([-1e308, 1e308, -2_097_152.0, 2_097_151.996], step),
+        (rng.integers(-4000, 4000, step) + 0.5) / 256,
+        250 * np.sin(2 * np.pi * rng.choice([50, 60]) * time_s),
+    ]
+    for index in rng.permutation(len(bursts))[:3]:
+        burst, column = bursts[index], rng.choice(plan.electrodes)
+        start = 0 if rng.random() < 0.1 else rng.integers(count - len(burst))
+        samples[start : start + len(burst), column] = burst + (index == 4) * samples[start, column]
+    return samples

@@ -31,7 +31,7 @@ def show(summary: Summary, as_json: bool) -> None:
 
 
 def _table(summary: Summary) -> list[str]:
-    lost = f", {summary.lost_samples} of them lost" if summary.lost_samples else ""
+    lost = f", and {summary.lost_samples} lost" if summary.lost_samples else ""
     width = max(len(label) for label in ("Channel", *summary.channels))
     lines = [
         f"{summary.format}, {summary.rate_hz:g} Hz, {summary.duration_s:.1f} s ({summary.samples} samples{lost})",

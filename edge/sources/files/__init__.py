@@ -39,6 +39,14 @@ def read_contents(path: Path, *, rate_hz: float | None = None, labels: Sequence[
         from edge.sources.files.edf import read_edf
 
         return read_edf(path, labels)
+    if name == "XDF":
+        from edge.sources.files.xdf import read_xdf
+
+        return read_xdf(path)
+    if name == "text":
+        from edge.sources.files.delimited import read_delimited
+
+        return read_delimited(path, rate_hz)
     raise SourceError(
         f"{name} files are read on the workstation, through MNE, and not by mindgrip itself. There, "
         f"`mindgrip-lab convert {path.name} {path.stem}.edf` makes a file for it; mindgrip-lab reads {name} as it is"

@@ -79,7 +79,12 @@ class FileRecording:
         """Yield the whole recording from its start: every channel, or those asked for in that order."""
         wanted = list(range(len(self._factors)) if channels is None else channels)
         factors = self._factors[wanted]
+        left = self.samples
         with naming(self.info.name):
             for block in self._contents.read(wanted):
                 block *= factors
-                yield block
+                yield block[:left]  # a file that is still being written has grown since it was opened
+                left -= len(block)
+                if left <= 0:
+                    return
+            raise SourceError("it has become shorter since it was opened")

@@ -14,9 +14,11 @@ class Summary:
     format: str
     rate_hz: float
     samples: int
-    duration_s: float
+    """Those that the file holds."""
     lost_samples: int
-    """Of `samples`, those that lack every channel."""
+    """Those that its gaps stand for."""
+    duration_s: float
+    """With the gaps."""
     channels: tuple[str, ...]
     rms_uv: tuple[float | None, ...]
     """With the mean removed; None for a channel with no sample."""
@@ -49,7 +51,7 @@ def summarise(recording: FileRecording) -> Summary:
     return Summary(
         format=recording.format,
         rate_hz=info.rate_hz,
-        samples=recording.samples,
+        samples=recording.samples - lost,
         duration_s=recording.samples / info.rate_hz,
         lost_samples=lost,
         channels=info.labels,

@@ -117,10 +117,8 @@ def _amplitudes(contents: Contents, channels: Sequence[int]) -> Iterator[float]:
     """Yield the typical amplitude of each of the first stretches that hold a signal."""
     length = max(round(contents.rate_hz), 16)
     found: list[float] = []
-    seconds = 0
-    for window in _windows(contents.read(channels), min(length, contents.samples)):
+    for seconds, window in enumerate(_windows(contents.read(channels), min(length, contents.samples)), start=1):
         found += [amplitude for amplitude in _band_rms(window, contents.rate_hz).tolist() if 0 < amplitude < np.inf]
-        seconds += 1
         if seconds % _STRETCH_S == 0 and found:
             yield sorted(found)[len(found) // 2]
             found = []

@@ -123,7 +123,7 @@ class Decoder:
         self._pipeline = engines.open_pipeline(self.bundle, self.engine, self.plan)
 
     def push(self, samples_uv: npt.ArrayLike) -> list[Decision]:
-        """Take (samples, columns) in microvolts, any number of them and NaN for a lost one; return the new decisions."""
+        """Take (samples, columns) in microvolts, any number, with NaN for a lost one; return the new decisions."""
         samples = np.ascontiguousarray(samples_uv, np.float64)
         if samples.ndim != 2 or samples.shape[1] != self.plan.columns:
             if samples.shape == (0,):

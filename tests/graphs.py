@@ -8,8 +8,7 @@ import numpy as np
 from edge.frontend import FrontEndSettings
 from edge.graph import AveragePool, MaxPool
 from export.formats import FloatAdd, FloatConv, FloatDense, FloatGraph, build_bundle, quantise
-
-MONTAGES = (("FC3-CP3", "FCz-CPz", "FC4-CP4"), ("C3-P3", "Cz-Pz", "C4-P4"), ("C3", "Cz", "C4"))
+from tests.eeg import MONTAGES
 
 
 def random_images(count, shape=(40, 32, 3), seed=0):

@@ -60,12 +60,14 @@ def choose_montage(
 
 
 def _find_pair(name: str, labels: Sequence[str]) -> Pair | None:
-    column = find_channel(name, labels)
+    # A label may hold hyphens of its own, so each one is tried as the minus sign.
+    splits = [(name[:cut].strip(), name[cut + 1 :].strip()) for cut, sign in enumerate(name) if sign in "-−–"]
+    literal = [(plus, minus) for plus, minus in splits if plus in labels and minus in labels]
+    column = find_channel(name, labels) if name in labels or not literal else None
     if column is not None:
         return column, None
-    # A label may hold hyphens of its own, so each one is tried as the minus sign.
-    for cut in (index for index, character in enumerate(name) if character in "-−–"):
-        terms = find_derivation(name[:cut].strip(), name[cut + 1 :].strip(), labels) or ()
+    for plus_name, minus_name in literal or splits:
+        terms = find_derivation(plus_name, minus_name, labels) or ()
         if len(terms) == 1:
             return terms[0][0], None  # power does not see a channel's sign
         if len(terms) == 2 and terms[0][1] != terms[1][1] and terms[0][0] != terms[1][0]:

@@ -1,0 +1,44 @@
+"""`mindgrip report`: a session's report, as HTML and CSV."""
+
+import json
+from pathlib import Path
+
+import click
+
+from edge.atomic import write_atomically
+from edge.cli.options import json_option, notify
+from edge.therapy.record.format import check_not_a_record
+from edge.therapy.report import gather, render_html, sessions_csv, trials_csv
+
+
+@click.command()
+@click.argument("records", metavar="RECORD...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="FILE|FOLDER",
+    help="Where to write the HTML; the CSV files go beside it.  [default: beside the record]",
+)
+@json_option
+def command(records: tuple[Path, ...], out: Path | None, as_json: bool) -> None:
+    """Write NAME.html, NAME.csv (a row for each session) and NAME-trials.csv.
+
+    The report is of the last RECORD, and shows progress over all of them. A folder stands for its records; a single
+    record brings with it its patient's earlier ones from the same folder.
+    """
+    reviews, notices = gather(records)
+    notify(notices)
+    latest = reviews[-1]
+    if out is None or out.is_dir():
+        out = (out or latest.path.parent) / f"{latest.path.stem}.html"
+    files = {
+        out.with_suffix(".html") if out.suffix == ".csv" else out: render_html(reviews),
+        out.with_suffix(".csv"): sessions_csv(reviews),
+        out.with_name(f"{out.stem}-trials.csv"): trials_csv(latest),
+    }
+    for path in files:
+        check_not_a_record(path)
+    for path, content in files.items():
+        write_atomically(path, content, private=True)
+    written = [str(path) for path in files]
+    click.echo(json.dumps({**latest.figures(), "files": written}, indent=2) if as_json else "\n".join(written))

@@ -1,0 +1,81 @@
+"""`mindgrip run`: one therapy session, from the terminal."""
+
+import json
+import math
+import sys
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import click
+
+from edge.cli.driver_options import driver_options
+from edge.cli.options import json_option
+from edge.cli.session_options import ORTHOSIS_HELP, SOURCE_HELP, rig_options
+from edge.therapy.rig import Rig
+from edge.therapy.session import Session
+from edge.therapy.settings import TherapySettings
+from edge.therapy.terminal import TerminalView, describe_summary
+from edge.therapy.turn import Turn
+from edge.therapy.unattended import Observer, open_session, run_session
+from firmware_bridge import DriverChoice
+
+_FILE = click.Path(path_type=Path)
+
+
+@click.command()
+@click.option("--source", required=True, metavar="SOURCE", help=SOURCE_HELP)
+@click.option("--orthosis", "port", required=True, metavar="PORT", help=ORTHOSIS_HELP)
+@click.option("--settings", "settings_file", type=_FILE, metavar="FILE", help="The patient's settings, in TOML.")
+@click.option("--record", type=_FILE, metavar="FILE", help="Keep the session's record in this new file.")
+@click.option("--previous", type=_FILE, metavar="RECORD", help="Go on from this session's threshold and learning.")
+@click.option("--fast", is_flag=True, help="Play a recording without pacing; only to a simulated orthosis.")
+@click.option("--duration", "duration_s", type=click.FloatRange(0), metavar="SECONDS", help="End after this much EEG.")
+@click.option("--publish", metavar="NAME", help="Publish the decisions as an LSL stream of this name.")
+@rig_options
+@driver_options
+@json_option
+def command(
+    rig: Rig,
+    port: str,
+    driver: DriverChoice,
+    settings_file: Path | None,
+    record: Path | None,
+    previous: Path | None,
+    duration_s: float | None,
+    publish: str | None,
+    as_json: bool,
+) -> None:
+    """Decode a source and drive an orthosis through one session of cued trials. Ctrl-C releases the hand.
+
+    A recording with cue annotations supplies its own schedule.
+    """
+    settings = TherapySettings.load(settings_file) if settings_file else TherapySettings()
+    session = None
+    try:
+        # The view is closed last: it may wait for a blocked terminal, and the hand must be released before that.
+        with (
+            ExitStack() as views,
+            open_session(rig, settings, port, driver, record=record, previous=previous) as session,
+        ):
+            view = views.enter_context(closing(TerminalView(session.loop, sys.stderr, live=not rig.fast)))
+            observers: list[Observer] = [view]
+            if publish:
+                observers.append(_publisher(session, publish, views))
+            run_session(session, observers, math.inf if duration_s is None else duration_s)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    finally:
+        if session:
+            click.echo(json.dumps(session.summary(), indent=2) if as_json else describe_summary(session.summary()))
+
+
+def _publisher(session: Session, name: str, stack: ExitStack) -> Observer:
+    from edge.sources.lsl_outlet import DecisionOutlet
+
+    outlet = stack.enter_context(closing(DecisionOutlet(name, session.loop.decoder.classes)))
+
+    def publish(turn: Turn) -> None:
+        for step in turn.steps:
+            outlet.publish(step.decision, usable=step.withheld is None, age_s=step.age_ms / 1000)
+
+    return publish

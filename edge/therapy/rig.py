@@ -1,0 +1,94 @@
+"""The source and the model that sessions use, and the schedule and the starting point that follow from them."""
+
+import os
+from dataclasses import dataclass
+
+from edge.bundle import Bundle
+from edge.decoder import Decoder
+from edge.errors import SettingsError
+from edge.sources import Source, open_source, source_kind
+from edge.sources.events import EventMap, explain_no_cues, find_cues
+from edge.therapy.loop import DEADLINE_MS, STALE_S
+from edge.therapy.record import Carryover, Record
+from edge.therapy.schedule import DrawnSchedule, GivenSchedule, Schedule, Task
+from edge.therapy.settings import DEFAULT_TRIALS, TherapySettings
+
+
+@dataclass(frozen=True)
+class Rig:
+    """What stays the same from patient to patient. The fields are the flags of `mindgrip run`."""
+
+    source: str
+    model: Bundle | str = "left-right"
+    engine: str | None = None
+    montage: str | None = None
+    rate_hz: float | None = None
+    unit: str | None = None
+    labels: tuple[str, ...] | None = None
+    event_map: EventMap | None = None
+    markers: str | None = None
+    deadline_ms: float = DEADLINE_MS
+    fast: bool = False
+    realtime: bool = False
+    core: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.fast and self.realtime:
+            raise SettingsError("--realtime with --fast would starve a core, as the loop would never sleep")
+        if self.core is not None and not self.realtime:
+            raise SettingsError("--core needs --realtime")
+        if not 0 < self.deadline_ms <= STALE_S * 1000:
+            raise SettingsError(
+                f"--deadline-ms must be above 0 and at most {STALE_S * 1000:g}, got {self.deadline_ms:g}"
+            )
+
+    def open(self, source: Source | None = None) -> tuple[Source, Decoder]:
+        """Open the source, unless one is given, and a fresh decoder for it."""
+        bundle = self.model if isinstance(self.model, Bundle) else Bundle.load(self.model)
+        source = source or open_source(
+            self.source, rate_hz=self.rate_hz, unit=self.unit, labels=self.labels, fast=self.fast, markers=self.markers
+        )
+        try:
+            return source, Decoder.for_stream(bundle, source.info, self.engine, self.montage)
+        except BaseException:
+            source.close()
+            raise
+
+
+def choose_schedule(rig: Rig, source: Source, settings: TherapySettings, task: Task) -> tuple[Schedule, str, list[str]]:
+    """Return the schedule, where it comes from, and what the user should be told."""
+    cued = settings.pacing == "cued"
+    if cued and rig.markers:
+        return GivenSchedule(settings, task), "markers", []
+    if cued and (cues := find_cues(source, rig.event_map)):
+        schedule = GivenSchedule(settings, task, cues)
+        notice = f"The recording supplies the schedule: {schedule.total} cues."
+        if not schedule.asks_to_move:
+            notice += f" None of them asks for the {task.side} hand."
+        return schedule, "recording", [notice]
+    if source_kind(rig.source) != "file":
+        return DrawnSchedule(settings, task, settings.trials or DEFAULT_TRIALS), "drawn", []
+    cause = explain_no_cues(source) if cued else "Self-paced use takes no cues from a recording"
+    notice = f"{cause}. Cues are drawn at random; the EEG cannot follow them, so expect chance."
+    return DrawnSchedule(settings, task, settings.trials), "drawn", [notice]
+
+
+def carry_over(
+    previous: str | os.PathLike[str], rig: Rig, settings: TherapySettings, decoder: Decoder
+) -> tuple[Carryover, list[str]]:
+    """What an earlier record hands down: nothing, if its evidence was of another kind."""
+    with Record(previous) as record:
+        header = record.header
+        same = {
+            "model": header.fingerprint == decoder.bundle.fingerprint,
+            "source": header.source_kind == source_kind(rig.source),
+            "montage": header.montage == decoder.montage.derivations,
+            **{
+                name: getattr(header.settings, name) == getattr(settings, name)
+                for name in ("patient", "affected_side", "pacing", "imagine_s", "block_s", "personalise")
+            },
+        }
+        if changed := [name for name in same if not same[name]]:
+            return Carryover(), [f"Starting afresh: {' and '.join(changed)} changed since {record.path.name}."]
+        carryover = record.carryover()
+    return carryover, [f"The threshold starts from {len(carryover.control_peaks)} earlier control cues."]

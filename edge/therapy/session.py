@@ -1,0 +1,212 @@
+"""One session from its start to its end, the same for `mindgrip run` and for the console."""
+
+import dataclasses
+import os
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Self
+
+from edge.errors import SettingsError
+from edge.sources import Chunk, Source, source_kind
+from edge.sources.events import LIVE_MARKERS, Cue
+from edge.sources.patient import SimulatedPatient
+from edge.therapy.course import Course
+from edge.therapy.learner import Learner
+from edge.therapy.loop import ControlLoop, explain_orthosis
+from edge.therapy.record import Carryover, Header, Recorder, format
+from edge.therapy.record.writer import check_new
+from edge.therapy.rig import Rig, carry_over, choose_schedule
+from edge.therapy.schedule import GivenSchedule, Kind, Phase, Task, Trial
+from edge.therapy.settings import TherapySettings
+from edge.therapy.turn import Turn
+from firmware_bridge import Limits, Orthosis, OrthosisError
+
+PathLike = str | os.PathLike[str]
+
+
+class Session:
+    """Opens the source and the record; the orthosis is the caller's. Nothing moves before `start`.
+
+    `previous` is the patient's last record, whose threshold and personalisation this session goes on from.
+    """
+
+    def __init__(
+        self,
+        rig: Rig,
+        settings: TherapySettings,
+        orthosis: Orthosis,
+        *,
+        record: PathLike | None = None,
+        previous: PathLike | None = None,
+        source: Source | None = None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        if rig.fast and not orthosis.simulated:
+            raise SettingsError(f"--fast is only for a simulated orthosis, and {orthosis.info.name} is not one")
+        if (telemetry := orthosis.poll()).fault:
+            raise OrthosisError(
+                f"{explain_orthosis(telemetry)}. Check the hand, then re-arm it: mindgrip orthosis PORT rearm"
+            )
+        if record is not None:
+            check_new(Path(record))
+        self.rig = rig
+        self.ended: str | None = None
+        """Why the session ended, once it has."""
+        self.failure: str | None = None
+        """Set if the record could not be written."""
+        self._recorder: Recorder | None = None
+        with ExitStack() as undo:
+            source, decoder = rig.open(source)
+            undo.callback(source.close)
+            self.notices = [*source.info.notices, *decoder.notices, *orthosis.info.notices]
+            settings = self._within(orthosis.info.limits, settings)
+            task = Task(decoder.classes, settings.affected_side)
+            schedule, self._cues_from, notices = choose_schedule(rig, source, settings, task)
+            carryover, carried = carry_over(previous, rig, settings, decoder) if previous else (Carryover(), [])
+            self.notices += notices + carried
+            course = Course(settings, task, schedule, decoder.bundle.frontend.window_s, carryover.control_peaks)
+            self.loop = ControlLoop(source, decoder, orthosis, course, rig.deadline_ms, clock)
+            if rig.markers:
+                self.loop.on_chunk = self._follow_markers
+            self._learner = Learner(decoder, carryover.personal) if settings.personalise else None
+            if record is not None:
+                files = {format.MODEL_FILE: decoder.bundle.to_bytes()}
+                if self._learner:
+                    files[format.FIRST_PERSONAL_FILE] = self._learner.state()
+                self._recorder = Recorder(record, self._header(carryover), files)
+            undo.pop_all()
+
+    def start(self) -> None:
+        for notice in self.notices:
+            self.loop.note("notice", notice.replace(self.loop.source.info.name, self._source_name))
+        self.loop.arm()
+
+    def turn(self) -> Turn:
+        """One turn of the loop, which waits 50 ms at most. It may end the session."""
+        turn = self.loop.turn()
+        if turn is None:
+            return self.end("the recording ended")
+        self._keep(turn)
+        if isinstance(self.loop.source, SimulatedPatient):
+            self.loop.source.imagine(_imagined(self.loop.course.trial, turn.time_s))
+        return turn
+
+    @property
+    def due_to_end(self) -> str | None:
+        if self._recorder and self._recorder.failure:
+            return "the record failed"
+        return "all trials are done" if self.loop.course.phase is Phase.DONE else None
+
+    def end(self, reason: str, *, latch: bool = False) -> Turn:
+        """Release the hand. With `latch`, the orthosis stays stopped until a person re-arms it."""
+        if not self.ended:
+            self.ended = reason
+            self.loop.end(reason, latch=latch)
+        turn = self.loop.take_turn()
+        self._keep(turn)
+        return turn
+
+    def close(self) -> None:
+        """Wait for the disk, and let go of the source."""
+        try:
+            self.end("closed")
+        finally:
+            if recorder := self._recorder:
+                recorder.close()
+                self.failure = recorder.failure
+            self.loop.source.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        try:
+            if error:
+                self.end(f"failed: {error}" if isinstance(error, Exception) else "interrupted")
+        finally:
+            self.close()
+
+    def summary(self) -> dict[str, Any]:
+        loop, score = self.loop, self.loop.course.score
+        return {
+            "decisions": loop.decisions,
+            "commands_sent": loop.orthosis.commands_sent,
+            "deadline_misses": loop.deadline_misses,
+            "deadline_ms": loop.deadline_ms,
+            "latency_ms": loop.latencies.percentiles(),
+            "engine": loop.decoder.engine,
+            "kernel": loop.decoder.kernel,
+            "model": loop.decoder.bundle.name,
+            "montage": str(loop.decoder.montage),
+            "duration_s": round(loop.time_s, 3),
+            "ended": self.ended,
+            "max_position_percent": loop.max_position,
+            "travel_percent": round(loop.travel_percent, 2),
+            "withheld": dict(loop.withheld),
+            **dataclasses.asdict(score),
+            "record": os.fspath(self._recorder.path) if self._recorder else None,
+        }
+
+    def _keep(self, turn: Turn) -> None:
+        """Learn from the trials that are over, now that the command is out, and record the turn."""
+        for finished in self.loop.course.take_finished():
+            turn.outcomes.append(finished.outcome)
+            if self._learner and (lesson := self._learner.learn_trial(finished, self.loop.samples)):
+                turn.lessons.append(lesson)
+        if self._recorder:
+            self._recorder.add(turn)
+            if self._learner and turn.lessons:
+                self._recorder.add(self._learner.state())
+
+    def _follow_markers(self, chunk: Chunk) -> None:
+        course = self.loop.course
+        if isinstance(course.schedule, GivenSchedule):
+            course.schedule.add(
+                Cue(event.onset_s, name, event.duration_s or course.settings.imagine_s)
+                for event in chunk.events
+                if (name := (self.rig.event_map or LIVE_MARKERS).class_of(event.label))
+            )
+
+    def _within(self, limits: Limits, settings: TherapySettings) -> TherapySettings:
+        allowed = {"range_percent": limits.max_percent, "speed_percent_s": limits.max_speed_percent_s}
+        lowered: dict[str, Any] = {name: limit for name, limit in allowed.items() if getattr(settings, name) > limit}
+        self.notices += [f"The orthosis limits {name} to {limit}." for name, limit in lowered.items()]
+        return dataclasses.replace(settings, **lowered)
+
+    @property
+    def _source_name(self) -> str:
+        """A recording's folder may be named after its patient, so the record leaves that out."""
+        name = self.loop.source.info.name
+        return Path(name).name if source_kind(self.rig.source) == "file" else name
+
+    def _header(self, carryover: Carryover) -> Header:
+        loop = self.loop
+        return Header(
+            settings=loop.course.settings,
+            stream=dataclasses.replace(loop.source.info, name=self._source_name, notices=()),
+            source_kind=source_kind(self.rig.source),
+            schedule=self._cues_from,
+            model=loop.decoder.bundle.name,
+            fingerprint=loop.decoder.bundle.fingerprint,
+            classes=loop.decoder.classes,
+            montage=loop.decoder.montage.derivations,
+            engine=loop.decoder.engine,
+            kernel=loop.decoder.kernel,
+            orthosis=loop.orthosis.info.name,
+            deadline_ms=loop.deadline_ms,
+            fast=self.rig.fast,
+            control_peaks=carryover.control_peaks,
+            started_utc=datetime.now(UTC).isoformat(timespec="seconds"),
+            mindgrip=metadata.version("mindgrip"),
+        )
+
+
+def _imagined(trial: Trial | None, time_s: float) -> str | None:
+    """The simulated patient obeys each cue and, left to choose, grasps for the first 4 s of every 10."""
+    if trial and trial.kind is Kind.FREE:
+        return "grasp" if (time_s - trial.onset_s) % 10 < 4 else None
+    return trial.label if trial else None

@@ -1,0 +1,117 @@
+"""A recipe: everything that, with data and a seed, decides a model."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from edge.frontend import FrontEndSettings
+from export.recipes.tables import read_table, require
+
+
+@dataclass(frozen=True)
+class Training:
+    optimiser: str = "adam"
+    epochs: int = 20
+    windows_per_trial: int = 1
+    """How many of each trial's windows an epoch draws. They overlap by up to 90%, so more add little."""
+    min_steps: int = 0
+    """On little data, epochs draw more windows, so that each has at least this many batches."""
+    batch: int = 64
+    rate: float = 0.01
+    momentum: float = 0.9
+    """SGDM's momentum, or Adam's β₁."""
+    l2: float = 1e-4
+    schedule: str = "one-cycle"
+    drop_every: float = 0.8
+    """The `steps` schedule divides the rate by ten after each such share of the training."""
+    averaging: float = 0.0
+    """The result is the mean of the weights over this last share of the training."""
+    bfloat16: bool = False
+    """Compute in 16 bits. That is quicker for a large network on a CPU that has the instructions, else far slower."""
+
+    def __post_init__(self) -> None:
+        require(self, "optimiser", self.optimiser in ("adam", "sgdm"), "adam or sgdm")
+        require(self, "schedule", self.schedule in ("one-cycle", "steps"), "one-cycle or steps")
+        for name in ("epochs", "windows_per_trial", "batch", "rate", "drop_every"):
+            require(self, name, getattr(self, name) > 0, "above 0")
+        for name in ("l2", "min_steps"):
+            require(self, name, getattr(self, name) >= 0, "0 or more")
+        for name in ("momentum", "averaging"):
+            require(self, name, 0 <= getattr(self, name) < 1, "from 0 to below 1")
+
+
+@dataclass(frozen=True)
+class Augmentation:
+    mirror: bool = False
+    """Swap the hemispheres, and `left` with `right`, in half of the images."""
+    reverse: bool = False
+    """Flip half of the images in time."""
+    shift_frames: int = 0
+    """Rotate each image in time by up to this many frames."""
+    recombine: float = 0.0
+    """Share of images whose end is replaced by that of another trial of the same recording and class."""
+    offset_db: float = 0.0
+    """Deviation of a smooth spectrum added to all channels alike, as when rest between trials moves the mean."""
+    stretch: float = 0.0
+    """Deviation of the logarithm of a factor on the whole image: people differ in how deep their rhythms swing."""
+    shift_rows: float = 0.0
+    """Move each image along frequency by up to this many rows: people's rhythms peak in different places."""
+
+    def __post_init__(self) -> None:
+        require(self, "recombine", 0 <= self.recombine <= 1, "from 0 to 1")
+        require(self, "shift_rows", 0 <= self.shift_rows <= 1, "from 0 to 1")
+        for name in ("shift_frames", "offset_db", "stretch"):
+            require(self, name, getattr(self, name) >= 0, "0 or more")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str = "custom"
+    summary: str = ""
+    classes: tuple[str, ...] = ()
+    """Used if the data has them all. Otherwise the classes are the data's."""
+    montages: tuple[tuple[str, ...], ...] = (("C3", "Cz", "C4"),)
+    """The derivations that the model accepts, best first."""
+    start_from: str | None = None
+    """A bundle whose weights training starts from."""
+    calibration_folds: int = 3
+    """How many extra models are trained to choose the temperature; 0 leaves it at one."""
+    frontend: FrontEndSettings = field(default_factory=FrontEndSettings)
+    network: dict[str, Any] = field(default_factory=lambda: {"name": "mega-blocks"})
+    objective: dict[str, Any] = field(default_factory=lambda: {"name": "cross-entropy"})
+    training: Training = Training()
+    augmentation: Augmentation = Augmentation()
+
+    def __post_init__(self) -> None:
+        channels = self.frontend.channels
+        fits = {len(montage) for montage in self.montages} == {channels}
+        require(self, "name", bool(self.name), "some text")
+        require(self, "montages", fits, f"lists of {channels} derivations, as frontend.channels says")
+        require(self, "classes", 1 != len(self.classes) == len(set(self.classes)), "two or more different names")
+        require(self, "calibration_folds", self.calibration_folds == 0 or self.calibration_folds > 1, "0, or 2 or more")
+
+    def to_table(self) -> dict[str, Any]:
+        """Plain JSON values, from which `read_table` makes the same recipe."""
+        return dict(json.loads(json.dumps(dataclasses.asdict(self))))
+
+    def changed(self, changes: Mapping[str, Any]) -> "Recipe":
+        """A copy with other values, given as in {"training.epochs": 5}."""
+        table = self.to_table()
+        for path, value in changes.items():
+            for key in reversed(path.split(".")):
+                value = {key: value}
+            table = merge_tables(table, value)
+        return read_table(Recipe, table)
+
+
+def merge_tables(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay `changes` over `base`. A table that names another network or objective inherits nothing."""
+    merged = dict(base)
+    for key, value in changes.items():
+        old = base.get(key)
+        if isinstance(value, Mapping) and isinstance(old, Mapping) and value.get("name") in (None, old.get("name")):
+            value = {**old, **value}
+        merged[key] = value
+    return merged

@@ -1,0 +1,1 @@
+"""From annotated recordings and a recipe to a bundle."""

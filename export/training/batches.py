@@ -1,0 +1,105 @@
+"""Batches of randomly drawn, augmented windows. Only the training trials are ever read."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import numpy.typing as npt
+import torch
+
+from edge.errors import SourceError
+from edge.frontend.normaliser import IMAGE_SCALE, IMAGE_SHIFT
+from edge.frontend.stft import LEVEL_BITS
+from export.recipes import Recipe
+from export.training.objectives import Batch
+from export.training.trials import Examples, Indices, mirrored_channels
+
+Floats = npt.NDArray[np.float32]
+
+_UNITS_PER_DB = IMAGE_SCALE * 2 ** (LEVEL_BITS - IMAGE_SHIFT) / (10 * math.log10(2))
+_OTHER_HAND = {"left": "right", "right": "left"}
+_OFFSET_KNOTS = 5
+
+
+class Batches:
+    """Each iteration is one epoch over the trials `rows`, in which every class is drawn equally often."""
+
+    def __init__(self, examples: Examples, rows: Indices, recipe: Recipe, seed: int) -> None:
+        self._examples = examples
+        self._settings = recipe.augmentation
+        self._random = np.random.default_rng(seed)
+        trials, training = examples.trials, recipe.training
+        rows = rows[examples.usable[rows].any(axis=1)]
+        self._by_class = [rows[trials.labels[rows] == label] for label in range(len(trials.classes))]
+        for name, members in zip(trials.classes, self._by_class, strict=True):
+            if not len(members):
+                raise SourceError(
+                    f"{examples.name}: no trial of {name} with a usable signal is left to train on; "
+                    "`mindgrip decode` shows each window's quality"
+                )
+        self._batch = training.batch
+        self._steps = max(math.ceil(len(rows) * training.windows_per_trial / training.batch), training.min_steps)
+
+        groups = trials.runs * len(trials.classes) + trials.labels
+        self._grouped = rows[np.argsort(groups[rows], kind="stable")]
+        self._group_start = np.searchsorted(groups[self._grouped], groups, side="left")
+        self._group_end = np.searchsorted(groups[self._grouped], groups, side="right")
+
+        twins = [_OTHER_HAND.get(name, name) for name in trials.classes]
+        channels = mirrored_channels(examples.montages[0])
+        self._mirror = None
+        if self._settings.mirror and channels and set(twins) == set(trials.classes):
+            self._mirror = np.array(channels), np.array([trials.classes.index(name) for name in twins])
+
+    def __len__(self) -> int:
+        return self._steps
+
+    def __iter__(self) -> Iterator[Batch]:
+        count = self._steps * self._batch
+        share = math.ceil(count / len(self._by_class))
+        drawn = np.concatenate([np.resize(self._random.permutation(members), share) for members in self._by_class])
+        for rows in self._random.permutation(drawn)[:count].reshape(self._steps, -1):
+            images, labels = self._augment(rows)
+            subjects = self._examples.trials.subjects[rows]
+            yield Batch(torch.from_numpy(images).permute(0, 3, 1, 2), *map(torch.from_numpy, (labels, subjects)))
+
+    def _draw(self, rows: Indices) -> npt.NDArray[np.int8]:
+        """One usable window of each trial."""
+        usable = self._examples.usable[rows]
+        return self._examples.images[rows, (self._random.random(usable.shape) + usable).argmax(axis=1)]
+
+    def _augment(self, rows: Indices) -> tuple[Floats, Indices]:
+        settings, random = self._settings, self._random
+        images, labels = self._draw(rows), self._examples.trials.labels[rows]
+        count, frequencies, frames, channels = images.shape
+        if settings.recombine:
+            others = self._draw(self._grouped[random.integers(self._group_start[rows], self._group_end[rows])])
+            for index in np.flatnonzero(random.random(count) < settings.recombine):
+                cut = random.integers(frames)
+                images[index, :, cut:] = others[index, :, cut:]
+        if self._mirror:
+            chosen = random.random(count) < 0.5
+            images[chosen], labels[chosen] = images[chosen][..., self._mirror[0]], self._mirror[1][labels[chosen]]
+        if settings.reverse:
+            chosen = random.random(count) < 0.5
+            images[chosen] = images[chosen, :, ::-1]
+        if settings.shift_frames:
+            for index, shift in enumerate(random.integers(-settings.shift_frames, settings.shift_frames + 1, count)):
+                images[index] = np.roll(images[index], shift, axis=1)
+
+        values = images.reshape(count, frequencies, -1) * np.float32(IMAGE_SCALE)
+        if settings.shift_rows:
+            shifts = random.uniform(-settings.shift_rows, settings.shift_rows, (count, 1))
+            values = _interpolation(np.arange(frequencies) + shifts, frequencies) @ values
+        if settings.stretch:
+            values *= random.lognormal(0, settings.stretch, (count, 1, 1)).astype(np.float32)
+        if settings.offset_db:
+            knots = random.normal(0, settings.offset_db * _UNITS_PER_DB, (count, _OFFSET_KNOTS, 1)).astype(np.float32)
+            values += _interpolation(np.linspace(0, _OFFSET_KNOTS - 1, frequencies), _OFFSET_KNOTS) @ knots
+        return values.reshape(count, frequencies, frames, channels), labels
+
+
+def _interpolation(positions: np.ndarray, points: int) -> Floats:
+    """The matrix that reads `points` values at fractional `positions`, linearly, and holds the ends."""
+    distances = np.abs(np.clip(positions, 0, points - 1)[..., None] - np.arange(points))
+    return np.maximum(1 - distances, 0).astype(np.float32)

@@ -30,8 +30,8 @@ def open_source(
     """Open a file, `sim[:SEED]`, `lsl:NAME`, `cyton:PORT` or `brainflow:BOARD[,KEY=VALUE...]`.
 
     `rate_hz`, `unit` and `labels` are for sources that do not state them. `fast` plays a file or the simulated patient
-    without pacing, and `clock` paces them otherwise. `markers` names an LSL stream whose markers become the events of
-    an amplifier. An amplifier must be there now; if it goes away later, it is reconnected.
+    without pacing, and `clock` tells the time otherwise. `markers` names an LSL stream whose markers become the
+    events of an amplifier. An amplifier must be there now; if it goes away later, it is reconnected.
     """
     kind = source_kind(spec)
     address = os.fspath(spec).partition(":")[2]
@@ -40,7 +40,7 @@ def open_source(
             raise SettingsError(f"{spec}: an amplifier sets its own pace; --fast is for a file or for sim")
         from edge.sources.live import open_amplifier
 
-        return open_amplifier(kind, address, rate_hz=rate_hz, unit=unit, labels=labels, markers=markers)
+        return open_amplifier(kind, address, rate_hz=rate_hz, unit=unit, labels=labels, markers=markers, clock=clock)
     if markers is not None:
         raise SettingsError(f"{spec}: --markers is for an amplifier; a file or sim brings its own events")
     if kind == "sim":

@@ -17,11 +17,13 @@ import numpy.typing as npt
 
 from edge.atomic import write_atomically
 from edge.errors import BundleError
+from edge.float_network import FloatNetwork
 from edge.frontend import FrontEndSettings
 from edge.graph import Graph
 from edge.graph_codec import decode_graph, encode_graph
 
 FORMAT_VERSION = 1
+ENGINES = ("native", "onnx", "tflite", "reference")
 MAX_BUNDLE_BYTES = 64 * 2**20
 SHIPPED_FOLDER = Path(__file__).parent / "models"
 
@@ -46,9 +48,10 @@ class Bundle:
     montages: tuple[tuple[str, ...], ...]
     """The derivations that the model accepts, best first, such as ("C3-P3", "Cz-Pz", "C4-P4")."""
     frontend: FrontEndSettings
-    graph: Graph = field(repr=False)
+    network: Graph | FloatNetwork = field(repr=False)
     onnx: bytes = field(repr=False)
     tflite: bytes = field(repr=False)
+    """Empty for a float network."""
     golden: Golden = field(repr=False)
     card: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """JSON values: the recipe, the training data with its credit, and the measured accuracy."""
@@ -58,25 +61,42 @@ class Bundle:
     def __post_init__(self) -> None:
         if not all(isinstance(text, str) and text for text in (self.name, *self.classes, *sum(self.montages, ()))):
             raise ValueError("the name, the classes and the derivations must be text")
-        if not 2 <= len(set(self.classes)) == len(self.classes) == self.graph.shapes[-1][-1]:
-            raise ValueError(f"the classes {self.classes} do not match {self.graph.shapes[-1][-1]} logits")
+        if not 2 <= len(set(self.classes)) == len(self.classes) == self.network.logit_count:
+            raise ValueError(f"the classes {self.classes} do not match {self.network.logit_count} logits")
         if {len(montage) for montage in self.montages} != {self.frontend.channels}:
             raise ValueError(f"each montage must have {self.frontend.channels} derivations, got {self.montages}")
-        if self.graph.image_shape != self.frontend.image_shape:
+        if self.network.image_shape != self.frontend.image_shape:
             raise ValueError(
-                f"the network takes {self.graph.image_shape}, the front end makes {self.frontend.image_shape}"
+                f"the network takes {self.network.image_shape}, the front end makes {self.frontend.image_shape}"
             )
         windows = len(self.golden.images)
         shapes = self.golden.samples_uv.shape[1:], self.golden.images.shape[1:], self.golden.logits.shape
-        if not windows or shapes != ((self.frontend.channels,), self.graph.image_shape, (windows, len(self.classes))):
+        if not windows or shapes != ((self.frontend.channels,), self.network.image_shape, (windows, len(self.classes))):
             raise ValueError("the golden vectors do not fit the network")
+
+    @property
+    def precision(self) -> str:
+        """What the network computes in: `int8` or `float32`."""
+        return "int8" if isinstance(self.network, Graph) else "float32"
+
+    @property
+    def engines(self) -> tuple[str, ...]:
+        """Those that can run the network."""
+        return ENGINES if isinstance(self.network, Graph) else ("onnx",)
+
+    @property
+    def graph(self) -> Graph:
+        """The int8 network, layer by layer. A float one has none, and raises BundleError."""
+        if not isinstance(self.network, Graph):
+            raise BundleError(f"model {self.name} is a float network for ONNX Runtime, and this needs an int8 one")
+        return self.network
 
     @property
     def fingerprint(self) -> str:
         """Changes with anything that changes a decision, and not with the name or the card."""
-        description, weights = encode_graph(self.graph)
-        settings = json.dumps([self.classes, dataclasses.asdict(self.frontend), description], sort_keys=True)
-        return hashlib.sha256(settings.encode() + weights).hexdigest()
+        description, files = self._network_files()
+        settings = json.dumps([self.classes, self.frontend.to_table(), description], sort_keys=True)
+        return hashlib.sha256(settings.encode() + files.get("weights.bin", self.onnx)).hexdigest()
 
     @classmethod
     def load(cls, model: str | os.PathLike[str]) -> "Bundle":
@@ -97,14 +117,20 @@ class Bundle:
                 key: np.frombuffer(files[f"golden/{key}.bin"], array_type).reshape(manifest["golden"][key])
                 for key, array_type in _GOLDEN_TYPES.items()
             }
+            precision = manifest.get("precision", "int8")
+            if precision not in ("int8", "float32"):
+                raise ValueError(f"precision is {precision!r}")
+            int8, description = precision == "int8", manifest["network"]
             return cls(
                 name=manifest["name"],
                 classes=tuple(manifest["classes"]),
                 montages=tuple(tuple(montage) for montage in manifest["montages"]),
-                frontend=FrontEndSettings(**manifest["frontend"]),
-                graph=decode_graph(manifest["network"], files["weights.bin"]),
+                frontend=FrontEndSettings.from_table(manifest["frontend"]),
+                network=decode_graph(description, files["weights.bin"])
+                if int8
+                else FloatNetwork.from_table(description),
                 onnx=files["model.onnx"],
-                tflite=files["model.tflite"],
+                tflite=files["model.tflite"] if int8 else b"",
                 golden=Golden(**golden),
                 card=dict(manifest["card"]),
                 attachments={
@@ -119,12 +145,10 @@ class Bundle:
 
     def to_bytes(self) -> bytes:
         """The same bundle always gives the same bytes."""
-        network, weights = encode_graph(self.graph)
+        network, network_files = self._network_files()
         golden = dataclasses.asdict(self.golden)
         files = {
-            "model.onnx": self.onnx,
-            "model.tflite": self.tflite,
-            "weights.bin": weights,
+            **network_files,
             **{f"golden/{key}.bin": golden[key].astype(kind).tobytes() for key, kind in _GOLDEN_TYPES.items()},
             **{_ATTACHMENTS + name: content for name, content in self.attachments.items()},
         }
@@ -134,7 +158,8 @@ class Bundle:
             "classes": self.classes,
             "montages": self.montages,
             "card": dict(self.card),
-            "frontend": dataclasses.asdict(self.frontend),
+            "frontend": self.frontend.to_table(),
+            "precision": self.precision,
             "network": network,
             "golden": {key: array.shape for key, array in golden.items()},
             "sha256": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
@@ -149,6 +174,13 @@ class Bundle:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_atomically(path, self.to_bytes())
+
+    def _network_files(self) -> tuple[dict[str, Any], dict[str, bytes]]:
+        """The network's description for the manifest, and its members."""
+        if isinstance(self.network, FloatNetwork):
+            return dataclasses.asdict(self.network), {"model.onnx": self.onnx}
+        description, weights = encode_graph(self.network)
+        return description, {"model.onnx": self.onnx, "model.tflite": self.tflite, "weights.bin": weights}
 
 
 def shipped_models() -> tuple[str, ...]:

@@ -70,7 +70,7 @@ class Decoder:
         self.bundle = bundle
         self.classes = bundle.classes
         self.rate_hz = rate_hz
-        self.engine = engine or ("native" if engines.native_is_built() else "reference")
+        self.engine = engine or engines.default_engine(bundle)
         self.montage = choose_montage(bundle.montages, labels, montage)
         self.notices = self.montage.notices
         """What the user should be told."""
@@ -78,7 +78,8 @@ class Decoder:
             self.notices += (f"Running on the slow NumPy reference, as {engines.NOT_BUILT}.",)
         self.adjust: Callable[[Scores, bytes], Scores] | None = None
         """Personalisation: given the logits and the features, it returns the logits to use."""
-        self.plan = Plan.make(bundle.frontend, rate_hz, self.montage.pairs, self.montage.columns, rails_uv)
+        chosen = self.montage
+        self.plan = Plan.make(bundle.frontend, rate_hz, chosen.pairs, chosen.columns, rails_uv, chosen.inverted)
         self._scores = lru_cache(maxsize=1024)(self._dequantise)
         self._check_golden_vectors()
         self.reset()
@@ -148,7 +149,7 @@ class Decoder:
             yield from self.push(samples)
 
     def _dequantise(self, raw_logits: bytes) -> tuple[Scores, Scores]:
-        output = self.bundle.graph.quantisations[-1]
+        output = self.bundle.network.logit_quantisation
         logits = tuple([(value - output.zero_point) * output.scale for value in memoryview(raw_logits).cast("b")])
         return logits, softmax(logits)
 
@@ -163,9 +164,10 @@ class Decoder:
             probabilities = [[self._scores(logits)[1] for logits in side] for side in (got, expected)]
             if np.abs(np.subtract(*probabilities)).max() <= ENGINE_TOLERANCE:
                 return
+        remedy = "if --engine reference does not either, the bundle is damaged"
         raise BundleError(
             f"model {self.bundle.name}: the {self.engine} engine ({pipeline.kernel}) does not reproduce the golden "
-            "vectors; if --engine reference does not either, the bundle is damaged"
+            f"vectors; {remedy if 'reference' in self.bundle.engines else 'export the model again'}"
         )
 
 

@@ -122,6 +122,22 @@ class Graph:
         return self.layers[-1].source
 
     @property
+    def feature_count(self) -> int:
+        return math.prod(self.shapes[self.features])
+
+    @property
+    def feature_quantisation(self) -> Quantisation:
+        return self.quantisations[self.features]
+
+    @property
+    def logit_count(self) -> int:
+        return self.shapes[-1][-1]
+
+    @property
+    def logit_quantisation(self) -> Quantisation:
+        return self.quantisations[-1]
+
+    @property
     def parameters(self) -> int:
         return sum(layer.weights.size + layer.bias.size for layer in self.layers if isinstance(layer, Conv | Dense))
 

@@ -2,12 +2,11 @@
 
 from importlib.util import find_spec
 
-from edge.bundle import Bundle
+from edge.bundle import ENGINES, Bundle
 from edge.engines.base import Chain, Network, Pipeline
 from edge.errors import MindgripError, SettingsError
-from edge.frontend import FrontEnd, Plan, ReferenceFrontEnd
+from edge.frontend import FrontEnd, Plan, ReferenceFrontEnd, WaveformFrontEnd
 
-ENGINES = ("native", "onnx", "tflite", "reference")
 EXACT_ENGINES = ("native", "reference")
 """These give the same integers on every CPU."""
 NOT_BUILT = "the native engine is not built: install a C compiler and Python's headers, then install mindgrip again"
@@ -31,8 +30,17 @@ def installed_engines() -> tuple[str, ...]:
     return tuple(engine for engine in ENGINES if present[engine])
 
 
+def default_engine(bundle: Bundle) -> str:
+    """The native engine, or the reference where that is not built; ONNX Runtime for a network beyond them."""
+    if "native" not in bundle.engines:
+        return "onnx"
+    return "native" if native_is_built() else "reference"
+
+
 def open_front_end(plan: Plan) -> FrontEnd:
     """The quickest front end here. All give the same images."""
+    if plan.settings.waveform:
+        return WaveformFrontEnd(plan)
     if not native_is_built():
         return ReferenceFrontEnd(plan)
     from edge.engines.native import NativeFrontEnd
@@ -42,6 +50,11 @@ def open_front_end(plan: Plan) -> FrontEnd:
 
 def open_network(bundle: Bundle, engine: str) -> Network:
     """The network alone: an image in, logits and features out."""
+    if engine in ENGINES and engine not in bundle.engines:
+        raise SettingsError(
+            f"model {bundle.name} is a float network with operators that the {engine} engine lacks; "
+            "leave out --engine, or use --engine onnx"
+        )
     if engine == "native":
         if not native_is_built():
             raise MindgripError(NOT_BUILT)
@@ -65,7 +78,9 @@ def open_network(bundle: Bundle, engine: str) -> Network:
 
 def open_pipeline(bundle: Bundle, engine: str, plan: Plan) -> Pipeline:
     """Front end and network together, with fresh state."""
-    if engine == "native" and native_is_built():
+    if plan.settings.waveform:
+        return Chain(WaveformFrontEnd(plan), open_network(bundle, engine))
+    if engine == "native" and native_is_built() and engine in bundle.engines:
         from edge.engines.native import NativePipeline
 
         return NativePipeline(plan, bundle.graph)

@@ -2,7 +2,15 @@
 
 from edge.frontend.plan import FrontEnd, Plan, Window
 from edge.frontend.reference import ReferenceFrontEnd
-from edge.frontend.settings import PAPER_FREQUENCIES_HZ, RATE_HZ, STEP_S, STEP_SAMPLES, FrontEndSettings
+from edge.frontend.settings import (
+    PAPER_FREQUENCIES_HZ,
+    RATE_HZ,
+    STEP_S,
+    STEP_SAMPLES,
+    FrontEndSettings,
+    WaveformSettings,
+)
+from edge.frontend.waveform import WaveformFrontEnd
 
 __all__ = [
     "PAPER_FREQUENCIES_HZ",
@@ -13,5 +21,7 @@ __all__ = [
     "FrontEndSettings",
     "Plan",
     "ReferenceFrontEnd",
+    "WaveformFrontEnd",
+    "WaveformSettings",
     "Window",
 ]

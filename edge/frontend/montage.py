@@ -15,6 +15,8 @@ class Montage:
     columns: int
     """How many columns the source has."""
     notices: tuple[str, ...] = ()
+    inverted: tuple[int, ...] = ()
+    """The derivations that the source holds the other way round, such as C3-P3 in a channel P3-C3."""
 
     def __str__(self) -> str:
         return ",".join(self.derivations)
@@ -42,7 +44,7 @@ def choose_montage(
     lacks = []
     for derivations in accepted if wanted is None else [wanted]:
         found = [_find_pair(name, labels) for name in derivations]
-        pairs = tuple(pair for pair in found if pair is not None)
+        pairs = tuple(signed[0] for signed in found if signed is not None)
         if len(pairs) < channels:
             absent = ", ".join(name for name, pair in zip(derivations, found, strict=True) if pair is None)
             lacks.append(f"{','.join(derivations)} lacks {absent}")
@@ -52,25 +54,27 @@ def choose_montage(
         notice = f"Montage: {','.join(derivations)}."
         if wanted is None and any("-" in name for name in accepted[0]) and not any("-" in name for name in derivations):
             notice += " These channels must be bipolar already: against an ear or a mastoid they decode near chance."
-        return Montage(tuple(derivations), pairs, len(labels), (notice,))
+        inverted = tuple(channel for channel, signed in enumerate(found) if signed and signed[1] < 0)
+        return Montage(tuple(derivations), pairs, len(labels), (notice,), inverted)
     raise MontageError(
         f"no montage fits the channels {list_labels(labels)} ({'; '.join(lacks)}). "
         "Name the channels with --labels, or choose among them with --montage"
     )
 
 
-def _find_pair(name: str, labels: Sequence[str]) -> Pair | None:
+def _find_pair(name: str, labels: Sequence[str]) -> tuple[Pair, int] | None:
+    """The pair, and the sign that makes it the derivation."""
     # A label may hold hyphens of its own, so each one is tried as the minus sign.
     splits = [(name[:cut].strip(), name[cut + 1 :].strip()) for cut, sign in enumerate(name) if sign in "-−–"]
     literal = [(plus, minus) for plus, minus in splits if plus in labels and minus in labels]
     column = find_channel(name, labels) if name in labels or not literal else None
     if column is not None:
-        return column, None
+        return (column, None), 1
     for plus_name, minus_name in literal or splits:
         terms = find_derivation(plus_name, minus_name, labels) or ()
         if len(terms) == 1:
-            return terms[0][0], None  # power does not see a channel's sign
+            return (terms[0][0], None), terms[0][1]
         if len(terms) == 2 and terms[0][1] != terms[1][1] and terms[0][0] != terms[1][0]:
             (plus, _), (minus, _) = sorted(terms, key=lambda term: -term[1])
-            return plus, minus
+            return (plus, minus), 1
     return None

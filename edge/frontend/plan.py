@@ -55,6 +55,8 @@ class Plan:
     mains_margin: int
     hold_steps: int
     """How many windows a faulty step marks: those that hold it, and one more for the filters to settle."""
+    inverted: tuple[int, ...] = ()
+    """The channels that the source holds the other way round. A spectrogram does not see that; a waveform does."""
 
     @classmethod
     def make(
@@ -64,6 +66,7 @@ class Plan:
         pairs: Sequence[Pair] | None = None,
         columns: int | None = None,
         rails_uv: Sequence[tuple[float, float]] | None = None,
+        inverted: Sequence[int] = (),
     ) -> "Plan":
         """Without `pairs`, the source's columns are the channels."""
         pairs = [(column, None) for column in range(settings.channels)] if pairs is None else pairs
@@ -91,4 +94,5 @@ class Plan:
             artefact_limit=round(settings.artefact_uv * 2**SIGNAL_BITS),
             mains_margin=round(settings.mains_db / (10 * math.log10(2)) * 2**LEVEL_BITS),
             hold_steps=settings.window_steps + 1,
+            inverted=tuple(inverted),
         )

@@ -1,8 +1,11 @@
 """The front end's settings, which a bundle carries, and the constants that no bundle can change."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from edge.errors import SettingsError
+from edge.frontend.laplacian import grid_place
 
 RATE_HZ = 250
 """Every source is resampled to this rate."""
@@ -16,6 +19,39 @@ PAPER_FREQUENCIES_HZ = (
     *((26 + 40 * row / 19) * RATE_HZ / 512 for row in range(20)),
 )
 """Rows of the image of Roy et al. 2020: bins 8–27 of a 512-point FFT, then 20 rows spread over bins 26–66."""
+
+
+@dataclass(frozen=True)
+class WaveformSettings:
+    """How samples become a standardised waveform. The defaults are those of the shallow network's paper."""
+
+    band_hz: tuple[float, float] = (4.0, 38.0)
+    order: int = 3
+    """Of the Butterworth filter, at each edge of the band."""
+    memory_samples: int = 1000
+    """The standardisation's time constant at 250 Hz: 1000 is a decay of 0.999."""
+    clip_deviations: float = 6.0
+    decimation: int = 1
+    """2 keeps every second sample, which gives 125 Hz."""
+    laplacian: tuple[str, ...] = ()
+    """Each channel's site, for the large Laplacian; none for no spatial filter."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "band_hz", tuple(self.band_hz))
+        object.__setattr__(self, "laplacian", tuple(self.laplacian))
+        _check("decimation", self.decimation, 1, 2)
+        _check("the number of band_hz", len(self.band_hz), 2, 2)
+        _check("the first of band_hz", self.band_hz[0], 1.0, 40.0)
+        _check("the second of band_hz", self.band_hz[1], self.band_hz[0] + 2.0, 0.4 * self.rate_hz)
+        _check("order", self.order, 1, 6)
+        _check("memory_samples", self.memory_samples, RATE_HZ, 2**20)
+        _check("clip_deviations", self.clip_deviations, 2.0, 12.0)
+        if len(set(map(grid_place, self.laplacian))) < len(self.laplacian):
+            raise SettingsError(f"laplacian must name each site once, got {', '.join(self.laplacian)}")
+
+    @property
+    def rate_hz(self) -> float:
+        return RATE_HZ / self.decimation
 
 
 @dataclass(frozen=True)
@@ -39,6 +75,8 @@ class FrontEndSettings:
     """A channel that stays within this for a whole step is no EEG."""
     mains_db: float = 30.0
     """How far 50 or 60 Hz may stand above the mean level of the image's frequencies."""
+    waveform: WaveformSettings | None = None
+    """With these, the image is the signal itself, (1, samples, channels), and the STFT serves only to find mains."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "frequencies_hz", tuple(self.frequencies_hz))
@@ -56,6 +94,20 @@ class FrontEndSettings:
         _check("artefact_uv", self.artefact_uv, 10.0, 500.0)
         _check("flat_uv", self.flat_uv, 0.0, 5.0)
         _check("mains_db", self.mains_db, 0.0, 120.0)
+        if self.waveform and len(self.waveform.laplacian) not in (0, self.channels):
+            raise SettingsError(
+                f"waveform.laplacian must name a site for each of {self.channels} channels, or none, "
+                f"got {', '.join(self.waveform.laplacian)}"
+            )
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> "FrontEndSettings":
+        waveform = table.get("waveform")
+        return cls(**{**table, "waveform": None if waveform is None else WaveformSettings(**waveform)})
+
+    def to_table(self) -> dict[str, Any]:
+        """The settings that are in use, as a manifest holds them."""
+        return {key: value for key, value in asdict(self).items() if value is not None}
 
     @property
     def frames(self) -> int:
@@ -63,6 +115,8 @@ class FrontEndSettings:
 
     @property
     def image_shape(self) -> tuple[int, int, int]:
+        if self.waveform:
+            return 1, self.window_samples // self.waveform.decimation, self.channels
         return len(self.frequencies_hz), self.frames, self.channels
 
     @property

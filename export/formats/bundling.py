@@ -39,7 +39,7 @@ def build_bundle(
         classes=tuple(classes),
         montages=tuple(tuple(montage) for montage in montages),
         frontend=frontend,
-        graph=graph,
+        network=graph,
         onnx=write_onnx(graph, {"name": name, "classes": json.dumps(list(classes))}),
         tflite=write_tflite(graph, f"mindgrip {name}: {', '.join(classes)}"),
         golden=_golden(graph, frontend),
@@ -55,7 +55,7 @@ def verify_bundle(bundle: Bundle, images: npt.NDArray[np.int8]) -> dict[str, dic
     raises BundleError if one is out of tolerance.
     """
     stored = Bundle.from_bytes(bundle.to_bytes(), bundle.name)
-    scale = stored.graph.quantisations[-1].scale
+    scale = stored.network.logit_quantisation.scale
     logits, probabilities = {}, {}
     for engine in engines.installed_engines():
         Decoder(stored, engine)  # runs the golden vectors

@@ -1,0 +1,1 @@
+"""The web console for therapist and patient. The server and the control loop are two processes."""

@@ -19,6 +19,17 @@ int usable_kernels(const Kernel *kernels[MAX_KERNELS])
         kernels[count++] = &avx512_vnni_kernel;
     if (__builtin_cpu_supports("avx2"))
         kernels[count++] = &avx2_kernel;
+#elif defined(HAVE_NEON) && defined(__aarch64__)
+#if defined(__linux__)
+    if (getauxval(AT_HWCAP) & AARCH64_HAS_DOT)
+        kernels[count++] = &neon_dot_kernel;
+#elif defined(__ARM_FEATURE_DOTPROD)
+    kernels[count++] = &neon_dot_kernel;
+#endif
+    kernels[count++] = &neon_kernel;
+#elif defined(HAVE_NEON)
+    if (getauxval(AT_HWCAP) & ARM_HAS_NEON)
+        kernels[count++] = &neon_kernel;
 #endif
     kernels[count++] = &scalar_kernel;
     return count;

@@ -218,3 +218,14 @@ bool next_window(FrontEnd *front_end, Samples *samples)
     }
     return false;
 }
+
+void copy_image(const FrontEnd *front_end, int8_t *image)
+{
+    const Spectrogram *spectrogram = &front_end->spectrogram;
+    int lines = spectrogram->frames * spectrogram->channels, pitch = spectrogram->pitch;
+    for (int frequency = 0; frequency < front_end->frequencies; frequency++) {
+        const int8_t *values = spectrogram->image + frequency;
+        for (int line = 0; line < lines; line++)
+            *image++ = values[line * pitch];
+    }
+}

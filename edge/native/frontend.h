@@ -66,3 +66,5 @@ typedef struct {
 
 /* Takes samples until they complete a window, and returns true; or until there are none left. */
 bool next_window(FrontEnd *front_end, Samples *samples);
+/* Writes the latest image as (frequencies, frames, channels). */
+void copy_image(const FrontEnd *front_end, int8_t *image);

@@ -29,6 +29,7 @@ typedef struct {
     const Grid *grid;
     int channels, planes;
     int offset, blank;
+    bool blank_is_least; /* as after a ReLU: the border then pads a maximum too */
     void *values;
 } Tensor;
 
@@ -40,7 +41,7 @@ typedef struct {
 
 typedef struct {
     int size, stride;
-    int before, after; /* padding */
+    int before, after; /* padding; `after` is never the smaller */
 } Span;
 
 typedef enum { CONV, DENSE, ADD, MAX_POOL, AVERAGE_POOL, LAYER_KINDS } LayerKind;
@@ -54,18 +55,18 @@ typedef struct {
     int32_t *bias, *multipliers, *shifts;
     int64_t *roundings;
 
-    int tap_count, tile_count;
-    int32_t *taps; /* CONV: distance from an output's pixel to each input cell, and then one spare */
-    Tile *tiles;
+    /* CONV and pools: the distance in bytes to each input cell. Taps of weight zero fill up a CONV's `tile_taps`. */
+    int tap_count;
+    int32_t *taps;
+    Span rows, columns;
+
+    int tile_count;
+    Tile *tiles; /* CONV */
 
     int inputs;       /* DENSE: rounded up to a multiple of DENSE_CHUNK */
     int16_t *weights; /* DENSE: (outputs, inputs) */
     int8_t *flat;     /* DENSE: receives its source as (height, width, channels) */
     int8_t *results;  /* DENSE: receives a copy of its output */
-
-    Span rows, columns; /* pools */
-    int scratch_pitch;
-    void *scratch;
 } Layer;
 
 #define ADD_BITS 16
@@ -81,7 +82,7 @@ typedef struct {
 #define LEVEL_BITS 8
 #define IMAGE_SHIFT 4
 #define DFT_FRAMES 4 /* transformed at once */
-#define DFT_TAPS 4
+#define DFT_TAPS 8
 
 /* A line is one frame of one channel. Lines go by frame, then by channel, and hold a level for each frequency. */
 typedef struct {
@@ -102,7 +103,7 @@ typedef enum { CENTRED_INT16, SIGNED_INT8, UNSIGNED_INT8 } Storage;
 typedef struct {
     const char *name;
     Storage storage; /* of values; weights are signed and as wide */
-    int group, strip_cells, tile_strips, tile_outputs;
+    int group, strip_cells, tile_strips, tile_outputs, tile_taps;
     int dft_lanes, dft_group;
     void (*place)(const Image *image, const Tensor *tensor);
     void (*run[LAYER_KINDS])(const Layer *layer);

@@ -62,6 +62,18 @@ void lay_out_tensor(Loader *loader, const Kernel *kernel, Tensor *tensor, int ze
     tensor->values = values + tensor->grid->lead * value_bytes(kernel);
 }
 
+static void list_taps(Loader *loader, const Kernel *kernel, Layer *layer, int planes, int multiple)
+{
+    const Grid *grid = layer->source->grid;
+    const Span rows = layer->rows, columns = layer->columns;
+    layer->tap_count = round_up(planes * rows.size * columns.size, multiple);
+    int32_t *tap = layer->taps = allocate(loader, layer->tap_count, sizeof *tap);
+    for (int plane = 0; tap && plane < planes; plane++)
+        for (int y = -rows.before; y < rows.size - rows.before; y++)
+            for (int x = -columns.before; x < columns.size - columns.before; x++)
+                *tap++ = (plane * grid->plane + y * grid->pitch + x * kernel->group) * value_bytes(kernel);
+}
+
 /* Lets a kernel multiply values as they are stored. Sums may wrap on the way, but the whole fits an int32. */
 static void fold_into_bias(Layer *layer, const int8_t *weights, int fan_in, int blank)
 {
@@ -101,15 +113,10 @@ static const void *pack_tile(Loader *loader, const Kernel *kernel, const Layer *
 void lay_out_conv(Loader *loader, const Kernel *kernel, Layer *layer, const int8_t *weights)
 {
     const Tensor *source = layer->source;
-    int height = layer->rows.size, width = layer->columns.size, outputs = layer->output->channels;
-    layer->taps = allocate(loader, source->planes * height * width + 1, sizeof *layer->taps);
-    layer->tiles = allocate(loader, divide_up(outputs, kernel->group), sizeof *layer->tiles);
-    if (loader->error)
+    int outputs = layer->output->channels;
+    list_taps(loader, kernel, layer, source->planes, kernel->tile_taps);
+    if (!(layer->tiles = allocate(loader, divide_up(outputs, kernel->group), sizeof *layer->tiles)))
         return;
-    for (int plane = 0; plane < source->planes; plane++)
-        for (int y = -height / 2; y <= height / 2; y++)
-            for (int x = -width / 2; x <= width / 2; x++)
-                layer->taps[layer->tap_count++] = plane * source->grid->plane + y * source->grid->pitch + x * kernel->group;
     for (int first = 0; first < outputs;) {
         Tile *tile = &layer->tiles[layer->tile_count++];
         tile->first = first;
@@ -117,7 +124,7 @@ void lay_out_conv(Loader *loader, const Kernel *kernel, Layer *layer, const int8
         tile->weights = pack_tile(loader, kernel, layer, tile, weights);
         first += tile->outputs;
     }
-    fold_into_bias(layer, weights, height * width * source->channels, source->blank);
+    fold_into_bias(layer, weights, layer->rows.size * layer->columns.size * source->channels, source->blank);
 }
 
 void lay_out_dense(Loader *loader, Layer *layer, const int8_t *weights)
@@ -136,11 +143,4 @@ void lay_out_dense(Loader *loader, Layer *layer, const int8_t *weights)
     fold_into_bias(layer, weights, fan_in, source->blank - source->offset);
 }
 
-void lay_out_pool(Loader *loader, const Kernel *kernel, Layer *layer)
-{
-    int cells = layer->columns.before + layer->source->grid->width + layer->columns.after;
-    layer->scratch_pitch = cells * kernel->group;
-    /* Room for every output row as int32, and for a window's width and the widest vector after the last. */
-    uint64_t values = (uint64_t)(layer->output->grid->height + 1) * layer->scratch_pitch + SLACK_BYTES;
-    layer->scratch = allocate(loader, values, sizeof(int32_t));
-}
+void lay_out_pool(Loader *loader, const Kernel *kernel, Layer *layer) { list_taps(loader, kernel, layer, 1, 1); }

@@ -3,7 +3,7 @@
 
 #include "kernel.h"
 
-/* Completes a grid that has its height and width. Kernels of up to (2 × border + 1) pixels can then run on it. */
+/* Completes a grid that has its height and width. Taps may reach as far as the border. */
 void lay_out_grid(Loader *loader, const Kernel *kernel, Grid *grid, int border_rows, int border_columns);
 /* Completes a tensor that has its grid and channels. */
 void lay_out_tensor(Loader *loader, const Kernel *kernel, Tensor *tensor, int zero_point);

@@ -103,18 +103,12 @@ static PyObject *run_image(Engine *self, const Py_buffer *view)
                          (Py_ssize_t)network->feature_count);
 }
 
-/* The latest image as (frequencies, frames, channels). */
 static PyObject *image_bytearray(const FrontEnd *front_end)
 {
-    const Spectrogram *spectrogram = &front_end->spectrogram;
-    int lines = spectrogram->frames * spectrogram->channels, pitch = spectrogram->pitch;
-    PyObject *image = PyByteArray_FromStringAndSize(NULL, (Py_ssize_t)front_end->frequencies * lines);
-    char *next = image ? PyByteArray_AsString(image) : NULL;
-    for (int frequency = 0; next && frequency < front_end->frequencies; frequency++) {
-        const int8_t *levels = spectrogram->image + frequency;
-        for (int line = 0; line < lines; line++)
-            *next++ = levels[line * pitch];
-    }
+    int size = front_end->frequencies * front_end->spectrogram.frames * front_end->channel_count;
+    PyObject *image = PyByteArray_FromStringAndSize(NULL, size);
+    if (image)
+        copy_image(front_end, (int8_t *)PyByteArray_AsString(image));
     return image;
 }
 

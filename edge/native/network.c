@@ -70,21 +70,27 @@ static void read_weights(Draft *draft, int index, int outputs, int64_t fan_in)
     }
 }
 
+static void widen_border(Draft *draft, const Layer *layer)
+{
+    ptrdiff_t grid = layer->source->grid - draft->grids;
+    draft->border_rows[grid] = max_int(draft->border_rows[grid], layer->rows.after);
+    draft->border_columns[grid] = max_int(draft->border_columns[grid], layer->columns.after);
+}
+
 static void read_conv(Draft *draft, int index, Layer *layer)
 {
     Loader *loader = &draft->loader;
     const Grid *grid = layer->source->grid;
     read_output_range(draft, index);
     int outputs = read_size(loader);
-    int height = layer->rows.size = read_int(loader, 1, MAX_FAN_IN, "a kernel's height is out of range");
-    int width = layer->columns.size = read_int(loader, 1, MAX_FAN_IN, "a kernel's width is out of range");
+    int height = read_int(loader, 1, MAX_FAN_IN, "a kernel's height is out of range");
+    int width = read_int(loader, 1, MAX_FAN_IN, "a kernel's width is out of range");
     require(loader, height % 2 && width % 2, "a kernel's size is even");
     require(loader, read_size(loader) == layer->source->channels, "weights do not fit their input");
     read_weights(draft, index, outputs, (int64_t)height * width * layer->source->channels);
     shape_tensor(draft, index + 1, grid->height, grid->width, outputs);
-    int *rows = &draft->border_rows[grid - draft->grids], *columns = &draft->border_columns[grid - draft->grids];
-    *rows = max_int(*rows, height / 2);
-    *columns = max_int(*columns, width / 2);
+    layer->rows = (Span){height, 1, height / 2, height / 2};
+    layer->columns = (Span){width, 1, width / 2, width / 2};
 }
 
 static int tensor_size(const Tensor *tensor) { return tensor->grid->height * tensor->grid->width * tensor->channels; }
@@ -150,6 +156,7 @@ static void read_graph(Draft *draft)
         layer->source = read_source(draft, index);
         layer->output = &network->tensors[index + 1];
         readers[layer->kind](draft, index, layer);
+        widen_border(draft, layer);
     }
     if (require(loader, loader->next == loader->end, "the description goes on after its end"))
         require(loader, network->layers[count - 1].kind == DENSE, "the last layer is not dense");
@@ -168,6 +175,8 @@ static void lay_out(Draft *draft)
         Layer *layer = &network->layers[i];
         layer->low = draft->relu[i] ? layer->output->blank : INT8_MIN + layer->output->offset;
         layer->high = INT8_MAX + layer->output->offset;
+        bool keeps_least = (layer->kind == MAX_POOL || layer->kind == AVERAGE_POOL) && layer->source->blank_is_least;
+        network->tensors[i + 1].blank_is_least = keeps_least || layer->low == layer->output->blank;
         if (layer->kind == CONV)
             lay_out_conv(loader, kernel, layer, draft->weights[i]);
         else if (layer->kind == DENSE)

@@ -1,4 +1,5 @@
-/* Makes a Kernel of the file that includes it. That file defines the macros used below, VECTOR_BYTES, Value, and:
+/* Makes a Kernel of the file that includes it. That file defines the macros used below, VECTOR_BYTES, the types
+ * Value and Cell, and:
  *
  *   convolve_tile(layer, tile, strips, outputs)
  *       Writes `outputs` channels, a constant, of TILE_STRIPS strips, with blanks wherever they cross the border.
@@ -6,6 +7,7 @@
  *       Writes (DFT_FRAMES, DFT_LANES) sums of each part, which start from DFT_ROUNDING.
  */
 #include "layers.h"
+#include "pools.h"
 #include "spectrogram.h"
 
 const Kernel KERNEL = {
@@ -15,6 +17,7 @@ const Kernel KERNEL = {
     .strip_cells = STRIP_CELLS,
     .tile_strips = TILE_STRIPS,
     .tile_outputs = TILE_OUTPUTS,
+    .tile_taps = TILE_TAPS,
     .dft_lanes = DFT_LANES,
     .dft_group = DFT_GROUP,
     .place = place,

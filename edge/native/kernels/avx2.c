@@ -17,10 +17,12 @@
 #define STRIP_CELLS 8
 #define TILE_STRIPS 2
 #define TILE_OUTPUTS 6
+#define TILE_TAPS 1
 #define DFT_LANES 8
 #define DFT_GROUP 2
 #define VECTOR_BYTES 32
 typedef int16_t Value;
+typedef uint32_t Cell;
 
 INLINE __m256i load(const void *address) { return _mm256_loadu_si256(address); }
 INLINE __m256i broadcast(const void *cell) { return _mm256_set1_epi32(load_int32(cell)); }
@@ -54,7 +56,7 @@ INLINE void convolve_tile(const Layer *layer, const Tile *tile, const int32_t *s
     const int32_t *tap = layer->taps, *end = tap + layer->tap_count;
     do {
         UNROLLED for (int s = 0; s < TILE_STRIPS; s++)
-            pixels[s] = load(sources[s] + *tap);
+            pixels[s] = load(bytes_after(sources[s], *tap));
         UNROLLED for (int o = 0; o < outputs; o++) {
             __m256i weight = broadcast(weights + o * GROUP);
             UNROLLED for (int s = 0; s < TILE_STRIPS; s++)

@@ -17,10 +17,12 @@
 #define STRIP_CELLS 16
 #define TILE_STRIPS 3
 #define TILE_OUTPUTS 9
+#define TILE_TAPS 1
 #define DFT_LANES 16
 #define DFT_GROUP 2
 #define VECTOR_BYTES 64
 typedef uint8_t Value;
+typedef uint32_t Cell;
 
 INLINE __m512i broadcast(const void *cell) { return _mm512_set1_epi32(load_int32(cell)); }
 
@@ -68,7 +70,7 @@ INLINE void convolve_tile(const Layer *layer, const Tile *tile, const int32_t *s
     const int32_t *tap = layer->taps, *end = tap + layer->tap_count;
     do {
         UNROLLED for (int s = 0; s < TILE_STRIPS; s++)
-            pixels[s] = _mm512_loadu_si512(sources[s] + *tap);
+            pixels[s] = _mm512_loadu_si512(bytes_after(sources[s], *tap));
         UNROLLED for (int o = 0; o < outputs; o++) {
             __m512i weight = broadcast(weights + o * GROUP);
             UNROLLED for (int s = 0; s < TILE_STRIPS; s++)

@@ -18,6 +18,8 @@ INLINE int32_t load_int32(const void *address)
     return value;
 }
 
+INLINE const void *bytes_after(const void *start, int32_t bytes) { return (const char *)start + bytes; }
+
 INLINE int32_t requantise(const Layer *layer, int output, int32_t sum)
 {
     return (int32_t)(((int64_t)sum * layer->multipliers[output] + layer->roundings[output]) >> 32) >> layer->shifts[output];

@@ -1,8 +1,5 @@
 /* The layers, in plain C that each kernel compiles for its own instruction set and its own Value. */
 
-#define VECTOR_VALUES ((int)(VECTOR_BYTES / sizeof(Value)))
-typedef Value Vector __attribute__((vector_size(VECTOR_BYTES)));
-
 INLINE Value *channel_values(const Tensor *tensor, int channel)
 {
     return (Value *)tensor->values + channel / GROUP * tensor->grid->plane + channel % GROUP;
@@ -87,89 +84,5 @@ static void add(const Layer *layer)
         Value *restrict output = channel_values(tensor, plane * GROUP);
         for (int i = 0; i < count; i++)
             output[i] = (Value)clamp((source[i] * first + other[i] * second + constant) >> ADD_BITS, low, high);
-    }
-}
-
-/* Writes the greatest of `count` runs of values, `distance` apart. It overruns `length` by less than a vector. */
-INLINE void greatest_of_runs(Value *to, const Value *from, int length, int count, int distance)
-{
-    for (int i = 0; i < length; i += VECTOR_VALUES) {
-        Vector best, next;
-        memcpy(&best, from + i, sizeof best);
-        for (int run = 1; run < count; run++) {
-            memcpy(&next, from + i + run * distance, sizeof next);
-            VECTORISED for (int lane = 0; lane < VECTOR_VALUES; lane++)
-                best[lane] = next[lane] > best[lane] ? next[lane] : best[lane];
-        }
-        memcpy(to + i, &best, sizeof best);
-    }
-}
-
-static void max_pool(const Layer *layer)
-{
-    const Grid from = *layer->source->grid, to = *layer->output->grid;
-    const Span rows = layer->rows, columns = layer->columns;
-    int pitch = layer->scratch_pitch, width = from.width * GROUP, before = columns.before * GROUP;
-    Value *scratch = layer->scratch;
-    for (int plane = 0; plane < layer->output->planes; plane++) {
-        const Value *source = channel_values(layer->source, plane * GROUP);
-        Value *output = channel_values(layer->output, plane * GROUP);
-        for (int y = 0; y < to.height; y++) {
-            int top = max_int(y * rows.stride - rows.before, 0);
-            int bottom = min_int(y * rows.stride - rows.before + rows.size, from.height);
-            greatest_of_runs(scratch + y * pitch + before, source + top * from.pitch, width, bottom - top, from.pitch);
-        }
-        /* Repeating the edge changes no maximum. */
-        for (int i = 0; i < before; i += GROUP)
-            for (Value *row = scratch; row < scratch + to.height * pitch; row += pitch)
-                memcpy(row + i, row + before, GROUP * sizeof *row);
-        for (int i = before + width; i < pitch; i += GROUP)
-            for (Value *row = scratch; row < scratch + to.height * pitch; row += pitch)
-                memcpy(row + i, row + before + width - GROUP, GROUP * sizeof *row);
-        greatest_of_runs(scratch, scratch, to.height * pitch, columns.size, GROUP);
-        for (int y = 0; y < to.height; y++)
-#pragma GCC unroll 4
-            for (int x = 0; x < to.width; x++)
-                memcpy(output + y * to.pitch + x * GROUP, scratch + y * pitch + x * columns.stride * GROUP,
-                       GROUP * sizeof *output);
-    }
-}
-
-#define SUM_LANES (VECTOR_BYTES / 2)
-
-static void sum_rows(int32_t *restrict sums, const Value *restrict values, int length, int count, int pitch)
-{
-    for (int i = 0; i < length; i += SUM_LANES) {
-        int32_t totals[SUM_LANES] = {0};
-        for (int row = 0; row < count; row++)
-            VECTORISED for (int lane = 0; lane < SUM_LANES; lane++)
-                totals[lane] += values[row * pitch + i + lane];
-        memcpy(sums + i, totals, sizeof totals);
-    }
-}
-
-static void average_pool(const Layer *layer)
-{
-    const Grid from = *layer->source->grid, to = *layer->output->grid;
-    const Span rows = layer->rows, columns = layer->columns;
-    int count = rows.size * columns.size, offset = layer->source->offset;
-    int32_t *sums = layer->scratch;
-    for (int plane = 0; plane < layer->output->planes; plane++) {
-        const Value *source = channel_values(layer->source, plane * GROUP);
-        Value *output = channel_values(layer->output, plane * GROUP);
-        for (int y = 0; y < to.height; y++) {
-            sum_rows(sums, source + y * rows.stride * from.pitch, from.width * GROUP, rows.size, from.pitch);
-            for (int x = 0; x < to.width; x++) {
-                int32_t totals[GROUP] = {0};
-                for (int column = 0; column < columns.size; column++)
-                    for (int i = 0; i < GROUP; i++)
-                        totals[i] += sums[(x * columns.stride + column) * GROUP + i];
-                for (int i = 0; i < GROUP; i++) {
-                    int32_t total = totals[i] - offset * count;
-                    total += total < 0 ? -(count / 2) : count / 2;
-                    output[y * to.pitch + x * GROUP + i] = (Value)(total / count + offset);
-                }
-            }
-        }
     }
 }

@@ -9,10 +9,12 @@
 #define STRIP_CELLS 8
 #define TILE_STRIPS 1
 #define TILE_OUTPUTS 4
+#define TILE_TAPS 1
 #define DFT_LANES 8
 #define DFT_GROUP 1
 #define VECTOR_BYTES 16
 typedef int16_t Value;
+typedef uint16_t Cell;
 
 INLINE void convolve_tile(const Layer *layer, const Tile *tile, const int32_t *strips, const int outputs)
 {
@@ -20,10 +22,12 @@ INLINE void convolve_tile(const Layer *layer, const Tile *tile, const int32_t *s
     const Value *source = (const Value *)layer->source->values + *strips, *weights = tile->weights;
     const Value *inside = (const Value *)grid->inside + *strips;
     int32_t sums[TILE_OUTPUTS][STRIP_CELLS] = {{0}};
-    for (int tap = 0; tap < layer->tap_count; tap++, weights += outputs)
+    for (int tap = 0; tap < layer->tap_count; tap++, weights += outputs) {
+        const Value *pixels = bytes_after(source, layer->taps[tap]);
         UNROLLED for (int o = 0; o < outputs; o++)
             VECTORISED for (int i = 0; i < STRIP_CELLS; i++)
-                sums[o][i] += (int16_t)(source[layer->taps[tap] + i] * weights[o]); /* at most 255 × 127 */
+                sums[o][i] += (int16_t)(pixels[i] * weights[o]); /* at most 255 × 127 */
+    }
     for (int o = 0; o < outputs; o++) {
         int output = tile->first + o;
         Value *values = (Value *)layer->output->values + output * grid->plane + *strips;

@@ -6,7 +6,7 @@ import numpy as np
 
 from edge.engines.reference import ReferenceNetwork
 from edge.frontend import FrontEndSettings, Plan
-from edge.graph import MAX_BIAS, Add, AveragePool, Conv, Dense, Graph, MaxPool, Quantisation
+from edge.graph import MAX_BIAS, MAX_FAN_IN, Add, AveragePool, Conv, Dense, Graph, MaxPool, Quantisation
 
 RATES_HZ = (250, 250, 100, 125, 128, 160, 256, 500, 512, 1000, 249.9, 2048, 333.333)
 
@@ -74,6 +74,20 @@ def generated_graph(seed, shape=None):
     return Graph(shape, quantisation(), (*layers, last))
 
 
+def limit_graphs():
+    """The largest sums that an accumulator can meet, and the largest weights of a skip connection."""
+    one, signs = Quantisation(1.0, 0), np.array([1, -1])
+    weights = np.repeat(127 * signs[:, None], MAX_FAN_IN, axis=1).astype(np.int8)
+    rest = (MAX_BIAS * signs).astype(np.int32), np.full(2, 2**-24, np.float32), one
+    for zero_point in (-128, 127):
+        image = Quantisation(1.0, zero_point)
+        yield Graph((1, 1, MAX_FAN_IN), image, (Dense(0, weights, *rest),))
+        conv = Conv(0, weights.reshape(2, 1, 1, -1), *rest, relu=False)
+        yield Graph((1, 1, MAX_FAN_IN), image, (conv, Dense(1, weights[:, :2], *rest)))
+        add = Add(0, 0, Quantisation(1 / 32, zero_point), relu=False)
+        yield Graph((9, 9, 2), image, (add, Dense(1, weights[:, :162], *rest)))
+
+
 def images_for(graph, seed=0):
     """Noise, the two constant extremes, and extremes at random."""
     rng, shape = np.random.default_rng(seed), graph.image_shape
@@ -123,3 +137,10 @@ def troubled_stream(plan, seed, steps=70):
         start = 0 if rng.random() < 0.1 else rng.integers(count - len(burst))
         samples[start : start + len(burst), column] = burst + (index == 4) * samples[start, column]
     return samples
+
+
+def loudest_stream():
+    """Square waves from rail to rail, in opposite phase: they saturate the signal, and drive the STFT hardest."""
+    settings = FrontEndSettings(channels=1, window_samples=100, hop_samples=1, frequencies_hz=(0.5, 12.5, 62.5, 125.0))
+    wave = np.concatenate([np.resize(np.repeat([1e9, -1e9], half), 150) for half in (1, 2, 10, 75)])
+    return Plan.make(settings, 250, [(0, 1)]), np.column_stack([wave, -wave])

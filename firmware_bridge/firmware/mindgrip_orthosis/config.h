@@ -1,0 +1,25 @@
+/* Fit these to the orthosis and its wearer, with no hand in it. docs/firmware.md has the wiring. */
+#ifndef CONFIG_H
+#define CONFIG_H
+
+#define DEVICE_NAME "mindgrip-uno" /* up to 16 characters */
+
+/* The pulse widths at 0 % and 100 %. Either may be the larger. */
+#define OPEN_US 1000
+#define CLOSED_US 2000
+
+#define MAX_PERCENT 100
+#define MAX_SPEED_PERCENT_S 80
+#define RELEASE_SPEED_PERCENT_S 80
+#define MAX_HOLD_MS 10000 /* from leaving open to the start of a forced release */
+
+#define MAX_CURRENT_MA 1000 /* 0 if no sensor is fitted: then nothing limits the force */
+#define SENSOR_ZERO_MV 0
+#define SENSOR_MV_PER_A 1000
+
+/* The servo is on pin 9, which is Timer1's output. */
+#define STOP_PIN 2
+#define MOTOR_POWER_PIN 8
+#define CURRENT_PIN A0
+
+#endif

@@ -1,0 +1,135 @@
+#include "mg_safety.h"
+
+static uint16_t at_most(uint32_t value, uint16_t limit)
+{
+    return value < limit ? (uint16_t)value : limit;
+}
+
+static void settle(mg_safety *s)
+{
+    s->state = s->position ? MG_RELEASING : MG_ARMED;
+}
+
+void mg_safety_init(mg_safety *s, const mg_limits *limits, uint32_t now_ms, uint16_t position, mg_fault fault)
+{
+    *s = (mg_safety){.limits = *limits, .current_ma = MG_NO_READING};
+    s->leased_ms = s->open_ms = s->asked_ms = s->alarm_ms = s->stepped_ms = s->polled_ms = now_ms;
+    s->position = at_most(position, (uint16_t)(limits->max_percent * MG_PER_PERCENT));
+    if (fault || position)
+        mg_safety_latch(s, fault ? fault : MG_RESET);
+}
+
+void mg_safety_arm(mg_safety *s)
+{
+    if (s->state == MG_DISARMED)
+        settle(s);
+}
+
+void mg_safety_rearm(mg_safety *s, uint32_t stamp_ms, uint32_t now_ms)
+{
+    if (s->fault && !s->stop_pressed && now_ms - stamp_ms < now_ms - s->alarm_ms) {
+        s->fault = MG_NO_FAULT;
+        s->state = MG_DISARMED;
+        s->overload_ms = 0;
+    }
+    mg_safety_arm(s);
+}
+
+void mg_safety_disarm(mg_safety *s)
+{
+    if (!s->fault)
+        s->state = MG_DISARMED;
+}
+
+void mg_safety_move(mg_safety *s, uint16_t target, uint8_t speed_percent_s, uint16_t lease_ms, uint32_t stamp_ms,
+                    uint32_t now_ms)
+{
+    const mg_limits *limits = &s->limits;
+    if (target)
+        s->asked_ms = now_ms;
+    if (s->state != MG_ARMED && s->state != MG_MOVING && s->state != MG_RELEASING)
+        return;
+    s->state = MG_MOVING;
+    s->target = at_most(target, (uint16_t)(limits->max_percent * MG_PER_PERCENT));
+    s->speed_percent_s = (uint8_t)at_most(speed_percent_s ? speed_percent_s : UINT8_MAX, limits->max_speed_percent_s);
+    s->lease_ms = at_most(lease_ms, limits->max_lease_ms);
+    s->leased_ms = stamp_ms;
+}
+
+void mg_safety_release(mg_safety *s)
+{
+    if (s->state == MG_MOVING)
+        settle(s);
+}
+
+void mg_safety_latch(mg_safety *s, mg_fault fault)
+{
+    if (!s->fault || fault == MG_JAMMED)
+        s->fault = fault;
+    s->state = MG_FAULT;
+    s->alarm_ms = s->polled_ms;
+}
+
+static void watch_current(mg_safety *s, uint16_t passed_ms)
+{
+    if (s->current_ma == MG_NO_READING) {
+        /* A broken sensor must not be taken for a jam, which would leave the hand where it is. */
+        s->overload_ms = at_most((uint16_t)(s->overload_ms + passed_ms), MG_OVER_CURRENT_MS);
+        if (s->overload_ms == MG_OVER_CURRENT_MS)
+            mg_safety_latch(s, MG_CURRENT_SENSOR);
+    } else if (s->current_ma > s->limits.max_current_ma) {
+        s->overload_ms = at_most((uint16_t)(s->overload_ms + passed_ms), MG_JAM_MS);
+        if (s->overload_ms >= MG_OVER_CURRENT_MS)
+            mg_safety_latch(s, s->overload_ms == MG_JAM_MS ? MG_JAMMED : MG_OVER_CURRENT);
+    } else {
+        s->overload_ms -= at_most(passed_ms, s->overload_ms);
+    }
+}
+
+static void watch_time(mg_safety *s, uint32_t now_ms)
+{
+    if (s->state == MG_MOVING && now_ms - s->leased_ms >= s->lease_ms)
+        settle(s);
+    if (!s->position) {
+        s->open_ms = now_ms;
+        if (s->state == MG_RELEASING || (s->state == MG_RESTING && now_ms - s->asked_ms >= MG_REST_MS))
+            s->state = MG_ARMED;
+    } else if (s->state == MG_MOVING && now_ms - s->open_ms >= s->limits.max_hold_ms) {
+        s->state = MG_RESTING;
+    }
+}
+
+/* The only place where the position changes. Unless a lease is running, the target is open. */
+static void step(mg_safety *s, bool moving, uint16_t step_ms)
+{
+    uint16_t target = moving ? s->target : 0;
+    uint8_t speed_percent_s = moving ? s->speed_percent_s : s->limits.release_speed_percent_s;
+    uint16_t stride = (uint16_t)(speed_percent_s * step_ms / 10); /* at most 255 * 20 before the division */
+    if (target > s->position)
+        s->position += at_most((uint16_t)(target - s->position), stride);
+    else
+        s->position -= at_most((uint16_t)(s->position - target), stride);
+}
+
+bool mg_safety_poll(mg_safety *s, uint32_t now_ms, bool stop_pressed, uint16_t current_ma)
+{
+    uint16_t passed_ms = at_most(now_ms - s->polled_ms, MG_STEP_MS);
+    s->polled_ms = now_ms;
+    s->stop_pressed = stop_pressed;
+    s->current_ma = current_ma;
+    if (stop_pressed)
+        mg_safety_latch(s, MG_STOP_BUTTON);
+    if (s->limits.max_current_ma)
+        watch_current(s, passed_ms);
+    watch_time(s, now_ms);
+
+    bool moving = s->state == MG_MOVING;
+    uint16_t waited_ms = at_most(now_ms - s->stepped_ms, MG_STEP_MS);
+    if (waited_ms < (s->stepped_moving && !moving ? MG_EARLY_STEP_MS : MG_STEP_MS))
+        return false;
+    s->stepped_ms = now_ms;
+    s->stepped_moving = moving;
+    if (s->fault != MG_JAMMED)
+        step(s, moving, waited_ms);
+    return true;
+}

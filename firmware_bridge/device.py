@@ -23,6 +23,10 @@ class Device:
         """Obey the commands that `received` completes, and return the bytes to send back."""
         return b"".join([self._obey(frame, now_ms) for frame in self._parser.feed(received)])
 
+    def poll(self, now_ms: int, stop_pressed: bool, current_ma: int | None) -> bytes:
+        """Apply the inputs and the passing of time, and return the telemetry frame if one is due."""
+        return self.report(now_ms) if self.safety.poll(now_ms, stop_pressed, current_ma) else b""
+
     def report(self, now_ms: int) -> bytes:
         """Return a telemetry frame."""
         return self._frame(Kind.TELEMETRY, protocol.pack_telemetry(self.safety.telemetry), now_ms)

@@ -25,6 +25,9 @@ class Link(Protocol):
     def name(self) -> str: ...
 
     @property
+    def connected(self) -> bool: ...
+
+    @property
     def losses(self) -> int:
         """How often the port has been lost."""
 
@@ -47,6 +50,10 @@ class SerialLink:
         self._usb = ports.identify(path)
         self._closing = threading.Event()
         self._reopener: threading.Thread | None = None
+
+    @property
+    def connected(self) -> bool:
+        return self._port is not None
 
     # pyserial's own read and write spin or wait on a full port, so its non-blocking descriptor is used directly.
     def read(self) -> bytes:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from firmware_bridge import protocol
 from firmware_bridge.drivers.base import Clock
+from firmware_bridge.drivers.guarded import GuardedOrthosis
 from firmware_bridge.drivers.mindgrip import MindgripOrthosis
 from firmware_bridge.link import SerialLink
 from firmware_bridge.orthosis import Orthosis, OrthosisError
@@ -29,9 +30,18 @@ def open_orthosis(port: str, driver: DriverChoice | None = None, *, clock: Clock
 
     With `clock`, a function that returns seconds, "sim" runs on that time and is deterministic.
     """
+    driver = driver or DriverChoice()
+    if driver.name not in DRIVERS:
+        raise OrthosisError(f"there is no driver {driver.name!r}: choose from {', '.join(DRIVERS)}")
     if clock and port != "sim":
         raise OrthosisError(f"{port}: only the orthosis `sim` can run faster than real time")
-    orthosis = SimulatedOrthosis(clock) if port == "sim" else MindgripOrthosis(SerialLink(port, protocol.BAUD))
+    orthosis: MindgripOrthosis | GuardedOrthosis
+    if driver.name != "mindgrip":
+        orthosis = _open_foreign(port, driver)
+    elif driver.settings:
+        raise OrthosisError(f"{driver.settings}: a settings file needs --driver maestro or --driver text")
+    else:
+        orthosis = SimulatedOrthosis(clock) if port == "sim" else MindgripOrthosis(SerialLink(port, protocol.BAUD))
     try:
         orthosis.close_on_exit()
         orthosis.connect()
@@ -39,3 +49,19 @@ def open_orthosis(port: str, driver: DriverChoice | None = None, *, clock: Clock
         orthosis.close()
         raise
     return orthosis
+
+
+def _open_foreign(port: str, driver: DriverChoice) -> GuardedOrthosis:
+    from firmware_bridge.drivers.maestro import MaestroOrthosis, MaestroSettings
+    from firmware_bridge.drivers.settings import read_settings
+    from firmware_bridge.drivers.text import TextOrthosis, TextSettings
+
+    if port == "sim":
+        raise OrthosisError(f"the orthosis `sim` speaks only the mindgrip protocol: leave out --driver {driver.name}")
+    if not driver.settings:
+        raise OrthosisError(f"the {driver.name} driver needs --driver-settings FILE; docs/firmware.md has an example")
+    if driver.name == "maestro":
+        maestro = read_settings(Path(driver.settings), MaestroSettings)
+        return MaestroOrthosis(SerialLink(port, maestro.baud), maestro, driver.allow_no_timeout)
+    text = read_settings(Path(driver.settings), TextSettings)
+    return TextOrthosis(SerialLink(port, text.baud), text, driver.allow_no_timeout)

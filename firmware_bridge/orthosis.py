@@ -34,6 +34,7 @@ class Fault(StrEnum):
     OVER_CURRENT = "over-current"
     JAMMED = "jammed"
     RESET = "reset"
+    CURRENT_SENSOR = "current-sensor"
     DEVICE = "device"
 
     @property
@@ -44,6 +45,7 @@ class Fault(StrEnum):
             Fault.OVER_CURRENT: "the motor drew too much current",
             Fault.JAMMED: "the current stayed too high, so the motor is off and the hand may not be open",
             Fault.RESET: "the controller restarted while the hand was not open",
+            Fault.CURRENT_SENSOR: "the current sensor gives no reading; check its wire",
             Fault.DEVICE: "the controller reported an error",
         }[self]
 

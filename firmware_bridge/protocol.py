@@ -14,6 +14,7 @@ MAX_AGE_MS = 200
 MAX_ENCODED_BYTES = 64
 PER_PERCENT = 100
 """Positions travel in hundredths of a percent."""
+NO_READING = 0xFFFF
 SIMULATOR_NAME = "mindgrip-sim"
 
 MOVE = struct.Struct("<HHB")
@@ -23,7 +24,16 @@ _INFO = struct.Struct("<BBBHHHBB16s")
 _CRC_BYTES = 4
 
 STATES = (State.DISARMED, State.ARMED, State.MOVING, State.RELEASING, State.RESTING, State.FAULT)
-FAULTS = (None, Fault.STOP_BUTTON, Fault.STOP_COMMAND, Fault.OVER_CURRENT, Fault.JAMMED, Fault.RESET, Fault.DEVICE)
+FAULTS = (
+    None,
+    Fault.STOP_BUTTON,
+    Fault.STOP_COMMAND,
+    Fault.OVER_CURRENT,
+    Fault.JAMMED,
+    Fault.RESET,
+    Fault.CURRENT_SENSOR,
+    Fault.DEVICE,
+)
 
 
 class Kind(IntEnum):
@@ -93,7 +103,7 @@ def pack_telemetry(telemetry: Telemetry) -> bytes:
         STATES.index(telemetry.state),
         FAULTS.index(telemetry.fault),
         round(telemetry.position * PER_PERCENT),
-        telemetry.current_ma or 0,
+        NO_READING if telemetry.current_ma is None else telemetry.current_ma,
         telemetry.stop_pressed,
     )
 
@@ -105,7 +115,8 @@ def unpack_telemetry(payload: bytes) -> Telemetry | None:
     state, fault, position, current_ma, flags = _TELEMETRY.unpack_from(payload)
     if state >= len(STATES) or fault >= len(FAULTS):
         state, fault = STATES.index(State.FAULT), FAULTS.index(Fault.DEVICE)
-    return Telemetry(STATES[state], position / PER_PERCENT, current_ma, FAULTS[fault], bool(flags & 1))
+    reading_ma = None if current_ma == NO_READING else current_ma
+    return Telemetry(STATES[state], position / PER_PERCENT, reading_ma, FAULTS[fault], bool(flags & 1))
 
 
 def pack_info(telemetry: Telemetry, limits: Limits, firmware: tuple[int, int], name: str) -> bytes:

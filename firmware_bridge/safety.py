@@ -24,7 +24,7 @@ class Safety:
         self.state = State.FAULT if self.fault else State.DISARMED
         self._alarm_ms = now_ms
         self._stop_pressed = False
-        self._current_ma = 0
+        self._current_ma: int | None = None
         self._target = self._speed_percent_s = self._lease_ms = self._overload_ms = 0
         self._stepped_moving = False
         self._leased_ms = self._open_ms = self._asked_ms = self._stepped_ms = self._polled_ms = now_ms
@@ -33,17 +33,28 @@ class Safety:
     def telemetry(self) -> Telemetry:
         return Telemetry(self.state, self.position / PER_PERCENT, self._current_ma, self.fault, self._stop_pressed)
 
+    @property
+    def goal(self) -> tuple[int, int]:
+        """The target, and the speed in percent a second. Unless a lease is running, the target is open."""
+        if self.state is State.MOVING:
+            return self._target, self._speed_percent_s
+        return 0, self.limits.release_speed_percent_s
+
     def arm(self) -> None:
         if self.state is State.DISARMED:
             self._settle()
 
     def rearm(self, stamp_ms: int, now_ms: int) -> None:
         """Clear the fault if the request was made after its cause was last seen."""
-        if self.fault and not self._stop_pressed and elapsed_ms(now_ms, stamp_ms) < elapsed_ms(now_ms, self._alarm_ms):
+        if not self._stop_pressed and elapsed_ms(now_ms, stamp_ms) < elapsed_ms(now_ms, self._alarm_ms):
+            self.clear_fault()
+        self.arm()
+
+    def clear_fault(self) -> None:
+        if self.fault:
             self.fault = None
             self.state = State.DISARMED
             self._overload_ms = 0
-        self.arm()
 
     def disarm(self) -> None:
         if not self.fault:
@@ -72,7 +83,7 @@ class Safety:
         self.state = State.FAULT
         self._alarm_ms = self._polled_ms
 
-    def poll(self, now_ms: int, stop_pressed: bool = False, current_ma: int = 0) -> bool:
+    def poll(self, now_ms: int, stop_pressed: bool = False, current_ma: int | None = None) -> bool:
         """Apply the inputs and the passing of time. Return whether the actuator is due its next position."""
         self._watch_inputs(now_ms, stop_pressed, current_ma)
         self._watch_time(now_ms)
@@ -83,8 +94,7 @@ class Safety:
         self._stepped_ms = now_ms
         self._stepped_moving = moving
         if self.fault is not Fault.JAMMED:
-            target = self._target if moving else 0
-            speed_percent_s = self._speed_percent_s if moving else self.limits.release_speed_percent_s
+            target, speed_percent_s = self.goal
             stride = speed_percent_s * min(waited_ms, STEP_MS) // 10
             self.position = min(max(target, self.position - stride), self.position + stride)
         return True
@@ -92,12 +102,18 @@ class Safety:
     def _settle(self) -> None:
         self.state = State.RELEASING if self.position else State.ARMED
 
-    def _watch_inputs(self, now_ms: int, stop_pressed: bool, current_ma: int) -> None:
+    def _watch_inputs(self, now_ms: int, stop_pressed: bool, current_ma: int | None) -> None:
         passed_ms = min(elapsed_ms(now_ms, self._polled_ms), STEP_MS)
         self._polled_ms, self._stop_pressed, self._current_ma = now_ms, stop_pressed, current_ma
         if stop_pressed:
             self.latch(Fault.STOP_BUTTON)
-        if 0 < self.limits.max_current_ma < current_ma:
+        if not self.limits.max_current_ma:
+            return
+        if current_ma is None:
+            self._overload_ms = min(self._overload_ms + passed_ms, OVER_CURRENT_MS)
+            if self._overload_ms == OVER_CURRENT_MS:
+                self.latch(Fault.CURRENT_SENSOR)
+        elif current_ma > self.limits.max_current_ma:
             self._overload_ms = min(self._overload_ms + passed_ms, JAM_MS)
             if self._overload_ms >= OVER_CURRENT_MS:
                 self.latch(Fault.JAMMED if self._overload_ms == JAM_MS else Fault.OVER_CURRENT)

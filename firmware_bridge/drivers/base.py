@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Self
 
 from firmware_bridge.link import Link
-from firmware_bridge.orthosis import MAX_LEASE_MS
+from firmware_bridge.orthosis import MAX_LEASE_MS, Fault
 
 Clock = Callable[[], float]
 """Returns seconds, and never goes back."""
@@ -42,7 +42,9 @@ class Driver(ABC):
         self._link = link
         self._clock = clock
         self._lock = threading.RLock()
-        self._closed = False
+        self._closed = threading.Event()
+        self._reported: Fault | None = None
+        """The fault that `poll` last returned: the only one that a person can have seen."""
         self._signals: list[int] = []
 
     def close_on_exit(self) -> None:
@@ -55,9 +57,9 @@ class Driver(ABC):
 
     def close(self) -> None:
         with self._lock:
-            if self._closed:
+            if self._closed.is_set():
                 return
-            self._closed = True
+            self._closed.set()
             try:
                 self._let_go()
             finally:

@@ -8,7 +8,7 @@ from firmware_bridge import protocol
 from firmware_bridge.drivers.base import SILENCE_S, Clock, Driver, check_move
 from firmware_bridge.link import Link
 from firmware_bridge.orthosis import MAX_LEASE_MS, DeviceInfo, Limits, OrthosisError, State, Telemetry
-from firmware_bridge.protocol import Frame, Kind
+from firmware_bridge.protocol import MAX_AGE_MS, Frame, Kind
 
 CONNECT_S = 5.0
 """Long enough for an Uno, which resets when its port opens, to get through its bootloader."""
@@ -28,6 +28,7 @@ class MindgripOrthosis(Driver):
         self._losses = link.losses
         self._heard_s = self._greeted_s = self._arm_until_s = -math.inf
         self._stop_pending = False
+        self._rearm_stamp_ms: int | None = None
         self._refusal: str | None = None
 
     @property
@@ -55,8 +56,8 @@ class MindgripOrthosis(Driver):
 
     def rearm(self) -> None:
         with self._lock:
-            seen = self._telemetry.fault
-            if self._listen() and seen and seen is self._telemetry.fault and not self._stop_pending:
+            if self._listen() and self._reported and self._reported is self._telemetry.fault and not self._stop_pending:
+                self._rearm_stamp_ms = self._stamp_ms
                 self._command(Kind.REARM)
             else:
                 self.arm()
@@ -91,6 +92,7 @@ class MindgripOrthosis(Driver):
                 self._send(Kind.STOP)
             elif now_s < self._arm_until_s:
                 self._send(Kind.ARM)
+            self._reported = self._telemetry.fault
             return self._telemetry
 
     def _let_go(self) -> None:
@@ -107,6 +109,8 @@ class MindgripOrthosis(Driver):
 
     def _listen(self) -> bool:
         """Take in all that has come, so that the next command bears the newest stamp. Return whether it may be sent."""
+        if self._closed.is_set():
+            return False
         for frame in self._parser.feed(self._link.read()):
             self._hear(frame)
         if self._link.losses != self._losses or self._clock() - self._heard_s > SILENCE_S:
@@ -131,11 +135,14 @@ class MindgripOrthosis(Driver):
         elif not 0 < protocol.elapsed_ms(frame.stamp_ms, self._stamp_ms) < 2**31:
             return
         self._boot, self._stamp_ms, self._heard_s = frame.boot, frame.stamp_ms, self._clock()
-        self._telemetry = telemetry if self.info.limits.max_current_ma else replace(telemetry, current_ma=None)
+        self._telemetry = telemetry
         if telemetry.state is not State.DISARMED:
             self._arm_until_s = -math.inf
-        if telemetry.fault:
-            self._stop_pending = False
+        # While a re-arm may be on its way, the fault reported may be the old one, and confirms no stop.
+        rearm_ms = self._rearm_stamp_ms
+        if rearm_ms is None or not telemetry.fault or protocol.elapsed_ms(frame.stamp_ms, rearm_ms) > MAX_AGE_MS:
+            self._rearm_stamp_ms = None
+            self._stop_pending &= not telemetry.fault
 
     def _accept(self, info: DeviceInfo | None) -> bool:
         if not info:

@@ -1,0 +1,106 @@
+"""The driver for a device that takes lines of text, which a settings file describes."""
+
+import string
+import time
+from dataclasses import dataclass
+
+from firmware_bridge.drivers.base import Clock
+from firmware_bridge.drivers.guarded import SHARED_NOTICE, GuardedOrthosis
+from firmware_bridge.drivers.settings import DeviceSettings, bounded
+from firmware_bridge.link import Link
+from firmware_bridge.orthosis import MAX_LEASE_MS, DeviceInfo
+from firmware_bridge.protocol import PER_PERCENT
+from firmware_bridge.safety import STEP_MS
+
+_RAMP_MS = 2 * STEP_MS
+_BITS_PER_BYTE = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class TextSettings(DeviceSettings):
+    move: str
+    """The line that closes the hand. It may hold {position}."""
+    release: str
+    line_ending: str = "\n"
+    open_value: int = bounded(-100_000, 100_000, 0)
+    closed_value: int = bounded(-100_000, 100_000, 100)
+    startup_s: float = bounded(0, 10, 2.0)
+    """How long the device needs after its port opens; an Arduino resets then."""
+    device_timeout_ms: int = bounded(0, MAX_LEASE_MS, 0)
+    """The silence after which the device opens by itself, or 0 if it does not."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.move.strip() or not self.release.strip() or self.move == self.release:
+            raise ValueError("move and release must be two different lines, neither empty")
+        if self.open_value == self.closed_value:
+            raise ValueError("open_value and closed_value must differ")
+        try:
+            self.line(self.release)
+        except (LookupError, ValueError, AttributeError, TypeError):
+            raise ValueError(f"release takes no fields (write a brace twice), but is {self.release!r}") from None
+        try:
+            longest = max(len(self.move_line(position)) for position in (0, 100 * PER_PERCENT))
+        except (LookupError, ValueError, AttributeError, TypeError):
+            raise ValueError(f"move takes only {{position}} (write a brace twice), but is {self.move!r}") from None
+        if self.proportional and longest * _BITS_PER_BYTE * 1000 > self.baud * _RAMP_MS // 2:
+            raise ValueError(f"move is too long to send every {_RAMP_MS} ms at {self.baud} baud: raise baud")
+        if not self.proportional and self.max_percent < 100:
+            raise ValueError("max_percent cannot be kept unless move holds {position}")
+
+    @property
+    def proportional(self) -> bool:
+        return any(field for _, field, _, _ in string.Formatter().parse(self.move))
+
+    def move_line(self, position: int) -> bytes:
+        """`position` is in hundredths of a percent."""
+        value = self.open_value + (self.closed_value - self.open_value) * position / (100 * PER_PERCENT)
+        return self.line(self.move, position=round(value))
+
+    def line(self, template: str, **fields: int) -> bytes:
+        return (template.format(**fields) + self.line_ending).encode()
+
+
+class TextOrthosis(GuardedOrthosis):
+    """Limits the speed by sending a ramp of positions, where the device takes a position. Replies are ignored."""
+
+    def __init__(
+        self, link: Link, settings: TextSettings, allow_no_timeout: bool = False, clock: Clock = time.monotonic
+    ) -> None:
+        notices = [SHARED_NOTICE, "Lines have no checksum and no reply: a damaged or lost one goes unnoticed."]
+        if settings.proportional:
+            self._repeat_ms = _RAMP_MS
+        else:
+            notices.append("The move line has no position: every move closes fully, at the device's own speed.")
+        super().__init__(link, clock, DeviceInfo("text-line device", "text", settings.limits, None, tuple(notices)))
+        self._settings = settings
+        self._allow_no_timeout = allow_no_timeout
+
+    def connect(self) -> None:
+        if not self._settings.device_timeout_ms:
+            self._require_timeout(
+                self._allow_no_timeout,
+                "the settings give no device_timeout_ms",
+                "Give the device a timeout and state it there",
+            )
+        time.sleep(self._settings.startup_s)
+        self._start_guard()
+
+    def _message(self) -> bytes:
+        settings, safety = self._settings, self._safety
+        closing = safety.position if settings.proportional else safety.goal[0]
+        return settings.move_line(safety.position) if closing else settings.line(settings.release)
+
+    def _listen(self) -> bool:
+        self._link.read()
+        return True
+
+    def _let_go(self) -> None:
+        """See the ramp to its end, as nothing else will limit the speed."""
+        self._safety.disarm()
+        try:
+            while self._settings.proportional and self._safety.position and self._send():
+                time.sleep(_RAMP_MS / 1000)
+                self._run_until(self._now_ms + _RAMP_MS)
+        finally:
+            self._link.write(self._settings.line(self._settings.release))

@@ -11,6 +11,7 @@ import numpy.typing as npt
 from edge.errors import SettingsError
 from edge.frontend.fixed import INPUT_LIMIT, SIGNAL_BITS, Integers, to_fixed
 from edge.frontend.highpass import highpass_alpha
+from edge.frontend.mixing import mixing_matrix
 from edge.frontend.quality import MAINS_HZ
 from edge.frontend.resample import Resampler
 from edge.frontend.settings import FrontEndSettings
@@ -56,7 +57,9 @@ class Plan:
     hold_steps: int
     """How many windows a faulty step marks: those that hold it, and one more for the filters to settle."""
     inverted: tuple[int, ...] = ()
-    """The channels that the source holds the other way round. A spectrogram does not see that; a waveform does."""
+    """The channels that the source holds the other way round. Only a waveform or a mix sees that."""
+    mixing: Integers | None = None
+    """Q12 (channels, channels), with `inverted` allowed for. It applies after a step's faults are found."""
 
     @classmethod
     def make(
@@ -95,4 +98,5 @@ class Plan:
             mains_margin=round(settings.mains_db / (10 * math.log10(2)) * 2**LEVEL_BITS),
             hold_steps=settings.window_steps + 1,
             inverted=tuple(inverted),
+            mixing=None if settings.mixing is None else mixing_matrix(settings.mixing, inverted),
         )

@@ -6,6 +6,7 @@ import numpy.typing as npt
 from edge.frontend import quality
 from edge.frontend.conditioning import Conditioner
 from edge.frontend.fixed import Integers
+from edge.frontend.mixing import mix
 from edge.frontend.normaliser import normalise, update_mean, window_mean
 from edge.frontend.plan import Plan, Window
 from edge.frontend.settings import STEP_SAMPLES
@@ -31,7 +32,8 @@ class ReferenceFrontEnd:
     def push(self, samples_uv: npt.NDArray[np.float64]) -> list[Window]:
         windows = []
         for signal in self._conditioner.push(samples_uv):
-            self._window = np.concatenate([self._window[STEP_SAMPLES:], signal])
+            mixed = signal if self._plan.mixing is None else mix(signal, self._plan.mixing)
+            self._window = np.concatenate([self._window[STEP_SAMPLES:], mixed])
             if self._conditioner.steps >= self._plan.settings.window_steps:
                 windows.append(self._make_window())
         return windows

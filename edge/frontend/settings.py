@@ -6,6 +6,7 @@ from typing import Any
 
 from edge.errors import SettingsError
 from edge.frontend.laplacian import grid_place
+from edge.frontend.mixing import MAX_MIXING_GAIN
 
 RATE_HZ = 250
 """Every source is resampled to this rate."""
@@ -77,6 +78,8 @@ class FrontEndSettings:
     """How far 50 or 60 Hz may stand above the mean level of the image's frequencies."""
     waveform: WaveformSettings | None = None
     """With these, the image is the signal itself, (1, samples, channels), and the STFT serves only to find mains."""
+    mixing: tuple[tuple[float, ...], ...] | None = None
+    """A spatial filter before the STFT: row i holds each channel's weight in the image's channel i."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "frequencies_hz", tuple(self.frequencies_hz))
@@ -99,6 +102,20 @@ class FrontEndSettings:
                 f"waveform.laplacian must name a site for each of {self.channels} channels, or none, "
                 f"got {', '.join(self.waveform.laplacian)}"
             )
+        if self.mixing is not None:
+            self._check_mixing(self.mixing)
+
+    def _check_mixing(self, rows: Any) -> None:
+        if self.waveform:
+            raise SettingsError("mixing is for the STFT: a network on the waveform learns its own spatial filters")
+        lengths = [len(row) for row in rows if isinstance(row, list | tuple)] if isinstance(rows, list | tuple) else []
+        if lengths != [self.channels] * self.channels or len(rows) != self.channels:
+            raise SettingsError(f"mixing must be {self.channels} rows of {self.channels} weights, got {rows!r}")
+        for row in rows:
+            for weight in row:
+                _check("each weight of mixing", weight, -MAX_MIXING_GAIN, MAX_MIXING_GAIN)
+            _check("the absolute sum of each row of mixing", sum(map(abs, row)), 0.25, MAX_MIXING_GAIN)
+        object.__setattr__(self, "mixing", tuple(tuple(map(float, row)) for row in rows))
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any]) -> "FrontEndSettings":

@@ -125,6 +125,7 @@ def _pin(undo: ExitStack, core: int, allowed: set[int]) -> str | None:
     try:
         os.sched_setaffinity(0, {core})
     except (OSError, ValueError, OverflowError):
-        return f"Running on any core, as core {core} is not available: choose among {', '.join(map(str, sorted(allowed)))}."
+        cores = ", ".join(map(str, sorted(allowed)))
+        return f"Running on any core, as core {core} is not available: choose among {cores}."
     undo.callback(os.sched_setaffinity, 0, allowed)
     return None

@@ -9,6 +9,19 @@
 #define DFT_GROUP 1
 #define VECTOR_BYTES 16
 
+/* An instruction names its lane as a literal. Once a loop is unrolled, only one of these cases is left. */
+#define ON_LANE(lane, instruction, ...)                                                                                \
+    switch (lane) {                                                                                                    \
+        LANE_CASE(0, instruction, __VA_ARGS__) LANE_CASE(1, instruction, __VA_ARGS__)                                  \
+        LANE_CASE(2, instruction, __VA_ARGS__) LANE_CASE(3, instruction, __VA_ARGS__)                                  \
+        LANE_CASE(4, instruction, __VA_ARGS__) LANE_CASE(5, instruction, __VA_ARGS__)                                  \
+        LANE_CASE(6, instruction, __VA_ARGS__) LANE_CASE(7, instruction, __VA_ARGS__)                                  \
+    }
+#define LANE_CASE(lane, instruction, ...)                                                                              \
+    case lane:                                                                                                         \
+        __asm__ volatile(instruction "[" #lane "]" : "+w"(sums) : __VA_ARGS__);                                        \
+        break;
+
 /* sums + (one half of a) × (one lane of b). Only the lower registers, "x", can give a 16-bit lane. */
 #ifdef __aarch64__
 #define LANES 8
@@ -18,9 +31,9 @@ typedef int16x8_t Lanes;
 INLINE int32x4_t multiply_add(int32x4_t sums, int16x8_t a, const int half, Lanes b, const int lane)
 {
     if (half)
-        __asm__ volatile("smlal2 %0.4s, %1.8h, %2.h[%3]" : "+w"(sums) : "w"(a), "x"(b), "i"(lane));
+        ON_LANE(lane, "smlal2 %0.4s, %1.8h, %2.h", "w"(a), "x"(b))
     else
-        __asm__ volatile("smlal %0.4s, %1.4h, %2.h[%3]" : "+w"(sums) : "w"(a), "x"(b), "i"(lane));
+        ON_LANE(lane, "smlal %0.4s, %1.4h, %2.h", "w"(a), "x"(b))
     return sums;
 }
 #else
@@ -31,9 +44,9 @@ typedef int16x4_t Lanes;
 INLINE int32x4_t multiply_add(int32x4_t sums, int16x8_t a, const int half, Lanes b, const int lane)
 {
     if (half)
-        __asm__ volatile("vmlal.s16 %q0, %f1, %P2[%c3]" : "+w"(sums) : "w"(a), "x"(b), "i"(lane));
+        ON_LANE(lane & 3, "vmlal.s16 %q0, %f1, %P2", "w"(a), "x"(b))
     else
-        __asm__ volatile("vmlal.s16 %q0, %e1, %P2[%c3]" : "+w"(sums) : "w"(a), "x"(b), "i"(lane));
+        ON_LANE(lane & 3, "vmlal.s16 %q0, %e1, %P2", "w"(a), "x"(b))
     return sums;
 }
 #endif

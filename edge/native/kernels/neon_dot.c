@@ -24,7 +24,7 @@ typedef uint32_t Cell;
 
 INLINE int32x4_t dot(int32x4_t sums, int8x16_t cells, int8x16_t weights, const int lane)
 {
-    __asm__("sdot %0.4s, %1.16b, %2.4b[%3]" : "+w"(sums) : "w"(cells), "w"(weights), "i"(lane));
+    ON_LANE(lane & 3, "sdot %0.4s, %1.16b, %2.4b", "w"(cells), "w"(weights))
     return sums;
 }
 

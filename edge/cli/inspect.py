@@ -20,7 +20,7 @@ def command(
 ) -> None:
     """Describe RECORDING: its rate, length, channels, amplitudes and events.
 
-    Reads EDF, BDF, XDF, OpenBCI text and CSV.
+    Reads EDF, BDF, XDF, OpenBCI text, CSV and session records.
     """
     show(summarise(open_recording(recording, rate_hz=rate_hz, unit=unit, labels=labels, strict=False)), as_json)
 
@@ -39,10 +39,15 @@ def _table(summary: Summary) -> list[str]:
         f"{'#':>4}  {'Channel':<{width}}  {'RMS (uV)':>10}",
     ]
     for number, (label, rms_uv) in enumerate(zip(summary.channels, summary.rms_uv, strict=True), start=1):
-        lines.append(f"{number:>4}  {label:<{width}}  {'no data' if rms_uv is None else f'{rms_uv:.4g}':>10}")
+        amplitude = "no data" if rms_uv is None else format(rms_uv, ".2f" if 0.1 <= rms_uv < 1e7 else ".3g")
+        lines.append(f"{number:>4}  {_printable(label):<{width}}  {amplitude:>10}")
     lines += ["", "Count  Event" if summary.events else "No events"]
-    lines += [f"{count:>5}  {' '.join(label.split())[:70]}" for label, count in summary.events.items()]
+    lines += [f"{count:>5}  {_printable(label)[:70]}" for label, count in summary.events.items()]
     if summary.cues:
         cues = ", ".join(f"{count} {name}" for name, count in summary.cues.items())
         lines += ["", f"Cues ({summary.preset}): {cues}; {summary.rejected_cues} rejected"]
     return lines
+
+
+def _printable(label: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in label)

@@ -16,7 +16,7 @@ TRIAL_S = 4.0
 
 _SHORTEST_TRIAL_S = 0.1
 _LONGEST_LEAD_S = 6.0
-_REJECTED_TRIAL = {"1023", "ovtk_gdf_artifact_rejection", "rejected"}
+_REJECTED_TRIAL = {"1023", "rejected"}
 
 
 @dataclass(frozen=True)
@@ -165,11 +165,11 @@ def _eegmmidb_map(stem: str) -> EventMap | None:
 
 
 def _rejected(cues: Sequence[Cue], events: Sequence[Event]) -> set[int]:
-    """A rejection mark stands at its trial's start, or within it; a "BAD…" annotation spoils whatever it overlaps."""
+    """A rejection mark stands at its trial's start, or within it. "BAD…" and EEGLAB's cuts spoil what they overlap."""
     onsets_s = [cue.onset_s for cue in cues]
     rejected = set()
     for event in events:
-        is_span = event.label.lower().startswith("bad")
+        is_span = event.label.lower().startswith("bad") or event.label == "boundary"
         if not is_span and _bare(event.label) not in _REJECTED_TRIAL:
             continue
         first = max(bisect_right(onsets_s, event.onset_s) - 1, 0)

@@ -1,16 +1,22 @@
 """A data set: the recordings under a folder that hold cues for imagery."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from edge.errors import SourceError
+import numpy as np
+
+from edge.errors import MindgripError, SourceError
 from edge.sources.base import Recording
 from edge.sources.events import Cue, EventMap, detect_event_map, explain_no_cues, find_cues
-from edge.sources.files import open_recording
 from export.datasets.credits import identify
-from export.datasets.layout import find_recordings
+from export.datasets.graz import lacks_labels
+from export.datasets.layout import TEXT_SUFFIXES, find_recordings, natural
+from export.datasets.opening import open_any_recording
+
+_COMPARED_SAMPLES = 250
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,7 @@ class Dataset:
     credit: str = ""
     """Authors and licence, where they are known."""
     notices: tuple[str, ...] = ()
+    """What was left out and why, and the recordings' own notices."""
 
     @property
     def subjects(self) -> tuple[str, ...]:
@@ -48,20 +55,58 @@ def load_dataset(
     unit: str | None = None,
     labels: Sequence[str] | None = None,
 ) -> Dataset:
-    """Open a folder of recordings, or one. No samples are held in memory."""
+    """Open a folder of recordings, or one. No samples are held in memory.
+
+    Runs of real movement, copies, files with no cues and text that is no recording are left out, each with a notice.
+    Anything else that cannot be read raises SourceError, so that no subject goes missing unseen.
+    """
     root = Path(path)
-    runs, notices = [], []
+    runs: list[Run] = []
+    left_out, notices = [], []
     for place in find_recordings(root):
-        recording = open_recording(place.path, rate_hz=rate_hz, unit=unit, labels=labels)
+        try:
+            recording = open_any_recording(place.path, rate_hz=rate_hz, unit=unit, labels=labels)
+        except MindgripError as error:
+            if place.path == root or place.path.suffix.lower() not in TEXT_SUFFIXES:
+                raise
+            left_out.append(str(error))
+            continue
+        if remedy := lacks_labels(recording.events, place.path):
+            raise SourceError(f"{place.path}: {remedy}")
+        named_inside = recording.patient not in ("", "anonymous") and (place.guessed or place.path.suffix == ".mgrec")
+        subject = recording.patient if named_inside else place.subject
+        run = Run(place.path, subject, place.session, place.run, recording, find_cues(recording, event_map))
         preset = detect_event_map(recording)
-        cues = find_cues(recording, event_map)
-        if preset and not preset.imagined:
-            notices.append(f"{place.path} is real movement, not imagery: left out")
-        elif not cues:
-            notices.append(explain_no_cues(recording))
+        if preset and not preset.imagined and not (event_map and place.path == root):
+            left_out.append(f"{place.path} is real movement, not imagery")
+        elif not run.cues:
+            left_out.append(explain_no_cues(recording))
+        elif original := next((earlier for earlier in runs if _is_copy(run, earlier)), None):
+            left_out.append(f"{place.path} is a copy of {original.path}")
         else:
-            runs.append(Run(place.path, place.subject, place.session, place.run, recording, cues))
+            runs.append(run)
+            notices += recording.info.notices
     if not runs:
-        raise SourceError(notices[0] if notices else f"{root}: no recordings found")
+        causes = left_out[:3] or [f"{root} holds no recording: no file in it is EDF, BDF, XDF, GDF, CSV or the like"]
+        raise SourceError("\n".join(causes))
     name, credit = identify(root, [run.path for run in runs])
-    return Dataset(name, tuple(runs), credit, tuple(notices))
+    runs.sort(key=lambda run: natural(run.subject))
+    return Dataset(name, tuple(runs), credit, _merged([*(f"left out: {cause}" for cause in left_out), *notices], root))
+
+
+def _is_copy(run: Run, other: Run) -> bool:
+    """A record beside its export would put the same trials into both training and test."""
+    if run.subject != other.subject or [cue.class_name for cue in run.cues] != [cue.class_name for cue in other.cues]:
+        return False
+    first, second = (next(each.recording.blocks([0]))[:_COMPARED_SAMPLES] for each in (run, other))
+    count = min(len(first), len(second))
+    tolerance_uv = 0.1 * np.std(np.nan_to_num(first))
+    return bool(np.allclose(first[:count], second[:count], rtol=0, atol=tolerance_uv, equal_nan=True))
+
+
+def _merged(notices: Sequence[str], root: Path) -> tuple[str, ...]:
+    """Say once what many files have in common."""
+    alike: dict[str, list[str]] = {}
+    for notice in notices:
+        alike.setdefault(re.sub(rf"{re.escape(str(root))}.*?\.\w+(?=[: ])", "", notice, count=1), []).append(notice)
+    return tuple(same[0] + (f" (and {len(same) - 1} more such files)" if same[1:] else "") for same in alike.values())

@@ -5,7 +5,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-_SUFFIXES = (".edf", ".bdf", ".xdf", ".gdf", ".vhdr", ".set", ".fif", ".fif.gz", ".csv", ".txt")
+TEXT_SUFFIXES = (".csv", ".txt")
+_SUFFIXES = (".mgrec", ".edf", ".bdf", ".xdf", ".gdf", ".vhdr", ".set", ".fif", ".fif.gz", *TEXT_SUFFIXES)
+_SUBJECT = re.compile(r"(subject|subj|sub|patient|participant|s|p)[ _-]?\d+", re.IGNORECASE)
 _NOT_RAW = {"derivatives", "sourcedata", "code", "stimuli", "__MACOSX"}
 
 
@@ -17,6 +19,8 @@ class Place:
     subject: str
     session: str
     run: str
+    guessed: bool = False
+    """Whether the subject is only the name of a folder, to which a patient's code in the file is preferred."""
 
 
 def find_recordings(root: Path) -> list[Place]:
@@ -33,8 +37,13 @@ def find_recordings(root: Path) -> list[Place]:
             if name not in _NOT_RAW and not name.startswith(".") and Path(folder, name).resolve() not in visited
         ]
         paths += [Path(folder, name) for name in names if name.lower().endswith(_SUFFIXES) and name[0] != "."]
-    places = [_place(path, root) for path in paths]
-    return sorted(places, key=lambda p: [_natural(part) for part in (p.subject, p.session, p.run, str(p.path))])
+    return sorted((_place(path, root) for path in paths), key=_order)
+
+
+def _order(place: Place) -> tuple[object, ...]:
+    """Of files that differ only in format, a session record comes before its export."""
+    suffix = next(index for index, suffix in enumerate(_SUFFIXES) if place.path.name.lower().endswith(suffix))
+    return (*map(natural, (place.subject, place.session, place.run)), suffix, place.path)
 
 
 def _place(path: Path, root: Path) -> Place:
@@ -46,14 +55,18 @@ def _place(path: Path, root: Path) -> Place:
         return Place(path, match[1], match[2], "1")
     if match := re.fullmatch(r"(A0\d)([TE])", stem):
         return Place(path, match[1], "1" if match[2] == "T" else "2", "1")
-    entities = dict(re.findall(r"(?:^|[_/])(sub|ses|run)-([A-Za-z0-9]+)", "/".join((root.name, *folders, stem))))
+    entities = dict(
+        re.findall(r"(?:^|[_/])(sub|ses|run)-([A-Za-z0-9]+)", "/".join((*root.absolute().parts[-3:], *folders, stem)))
+    )
     if "sub" in entities:
         return Place(path, entities["sub"], entities.get("ses", "1"), entities.get("run", "1"))
     if folders:
-        return Place(path, folders[0], folders[1] if len(folders) > 1 else stem, stem if len(folders) > 1 else "1")
-    match = re.match(r"(subject|subj|sub|patient|participant|s|p)[ _-]?\d+", stem, re.IGNORECASE)
-    return Place(path, match[0] if match else root.absolute().name, stem, "1")
+        session, run = (folders[1], stem) if len(folders) > 1 else (stem, "1")
+        return Place(path, folders[0], session, run, guessed=not _SUBJECT.match(folders[0]))
+    match = _SUBJECT.match(stem)
+    return Place(path, match[0] if match else root.resolve().name, stem, "1", guessed=not match)
 
 
-def _natural(text: str) -> list[tuple[int, str]]:
+def natural(text: str) -> list[tuple[int, str]]:
+    """Return a key by which "run-2" sorts before "run-10"."""
     return [(int(digits or -1), rest) for digits, rest in re.findall(r"(\d*)(\D*)", text)]

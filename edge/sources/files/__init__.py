@@ -20,7 +20,7 @@ def open_recording(
     labels: Sequence[str] | None = None,
     strict: bool = True,
 ) -> FileRecording:
-    """Open EDF, BDF, XDF, OpenBCI text or CSV, whatever the file's extension.
+    """Open EDF, BDF, XDF, OpenBCI text, CSV or a session record, whatever the file's extension.
 
     `rate_hz`, `unit` and `labels` supply what the file does not say. Unless `strict`, a unit that cannot be right
     gives a notice in place of an error. Raises SourceError or SettingsError, naming the file.
@@ -43,6 +43,10 @@ def read_contents(path: Path, *, rate_hz: float | None = None, labels: Sequence[
         from edge.sources.files.xdf import read_xdf
 
         return read_xdf(path)
+    if name == "record":
+        from edge.sources.files.session import read_session
+
+        return read_session(path)
     if name == "text":
         from edge.sources.files.delimited import read_delimited
 

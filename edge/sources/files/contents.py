@@ -41,6 +41,10 @@ class Contents:
     """Yields these channels from the start, in arrays that the caller may overwrite."""
     events: tuple[Event, ...] = ()
     notices: tuple[str, ...] = ()
+    patient: str = ""
+    """The patient's code, if the file has one."""
+    known_unit: str | None = None
+    """A unit that is beyond doubt, whatever the amplitudes."""
 
 
 def check_limits(*, channels: int = 1, rate_hz: float = 1.0, samples: float = 0, events: int = 0) -> None:

@@ -14,6 +14,7 @@ from edge.sources.files.contents import Contents, check_limits, describe_gaps
 from edge.sources.files.layouts import Layout, find_layout
 from edge.sources.files.markers import MarkerColumn, read_stimulations
 from edge.sources.files.table import Batch, Table, open_table
+from edge.sources.files.text import is_unicode
 from edge.sources.files.timing import Gaps, Pace, counter_step
 
 _CYTON_RAIL_UV = 187_499.0  # 4.5 V over the default gain of 24, less the rounding of the text
@@ -47,6 +48,8 @@ def read_delimited(path: Path, rate_hz: float | None = None) -> Contents:
     events += [event for marker in markers for event in marker.events(gaps, rate_hz)]
     notices += describe_gaps(len(gaps.rows), gaps.lost / rate_hz)
     notices += [f"cells with no number: {missing}, kept as lost samples"] if missing else []
+    if not all(event.label.isascii() for event in events) and not is_unicode(path):
+        notices.append("it is not UTF-8, so its events were read as Windows-1252: if they look wrong, save it as UTF-8")
     signals = tuple(layout.signals.values())
     if layout.is_cyton and peak < _CYTON_RAIL_UV + 2:
         signals = tuple(replace(signal, rails=(-_CYTON_RAIL_UV, _CYTON_RAIL_UV)) for signal in signals)

@@ -17,6 +17,7 @@ from edge.errors import SourceError
 from edge.sources.base import Event, Samples
 from edge.sources.files.contents import BLOCK_SAMPLES, Contents, Signal, check_limits, describe_gaps, gap_blocks
 from edge.sources.files.edf_header import EdfHeader, EdfSignal, read_header
+from edge.sources.files.fillers import without_marked_filler
 from edge.sources.files.interpolation import interpolate, reach
 from edge.sources.files.text import decode_text
 from edge.sources.files.triggers import TriggerScan
@@ -63,7 +64,7 @@ def read_edf(path: Path, labels: Sequence[str] | None = None) -> Contents:
     if void := [signal.label for signal in signals if math.isnan(signal.gain) and not signal.is_status]:
         notices.append(f"the digital minimum equals the maximum for {', '.join(void)}: read as lost samples")
     ranges = Counter(signal.physical for signal in signals)
-    return Contents(
+    contents = Contents(
         header.format,
         rate_hz,
         tuple(Signal(s.label, s.unit, _rails(s, ranges[s.physical] >= min(2, len(signals)))) for s in signals),
@@ -71,7 +72,9 @@ def read_edf(path: Path, labels: Sequence[str] | None = None) -> Contents:
         partial(_read_samples, path, header, signals, stretches, per_record),
         tuple(events),
         tuple(notices),
+        header.patient,
     )
+    return without_marked_filler(contents)
 
 
 def _rails(signal: EdfSignal, shared: bool) -> tuple[float, float] | None:

@@ -59,6 +59,7 @@ class EdfHeader:
     """The whole records that the file holds, whatever it claims."""
     signals: tuple[EdfSignal, ...]
     notices: tuple[str, ...]
+    patient: str
 
 
 def read_header(file: BinaryIO) -> EdfHeader:
@@ -93,8 +94,10 @@ def read_header(file: BinaryIO) -> EdfHeader:
     elif spare:
         notices.append(f"ignored {spare} bytes after its last whole data record")
     variant = fixed[195:197].decode() if fixed[195:197] in (b"+C", b"+D") else ""
+    code = _text(fixed[8:88]).partition(" ")[0]
+    patient = code if variant and code != "X" else ""
     return EdfHeader(
-        family + variant, sample_bytes, header_bytes, record_bytes, record_s, records, signals, tuple(notices)
+        family + variant, sample_bytes, header_bytes, record_bytes, record_s, records, signals, tuple(notices), patient
     )
 
 

@@ -13,6 +13,7 @@ _HEAD_BYTES = 1024
 _SIGNATURES = {
     b"\xffBIOSEMI": "EDF",
     b"XDF:": "XDF",
+    b"SQLite format 3\0": "record",
     b"GDF ": "GDF",
     b"\x00\x00\x00\x64\x00\x00\x00\x1f": "FIF",
 }
@@ -25,12 +26,11 @@ _NOT_RECORDINGS = {
     b"/annex/objects/": "it is a git-annex pointer, not the recording: run datalad get",
     b"<!DOCTYPE": "it is a web page, not the recording: download it again",
     b"<!doctype": "it is a web page, not the recording: download it again",
-    b"SQLite format 3": "it is a database. If it is a session record, write it as EDF+ with mindgrip export",
 }
 
 
 def detect_format(path: Path) -> str:
-    """Return "EDF" (for BDF too), "XDF", "text" or one of `WORKSTATION_FORMATS`, or say what the file is instead."""
+    """Return "EDF" (for BDF too), "XDF", "record", "text" or one of `WORKSTATION_FORMATS`, or say what it is."""
     if path.is_dir():
         raise SourceError("it is a folder: name one recording in it")
     if not stat.S_ISREG(path.stat().st_mode):
@@ -59,6 +59,6 @@ def detect_format(path: Path) -> str:
             raise SourceError(cause)
     if suffix in (".edf", ".bdf", ".xdf", ".gdf", ".fif") and not re.search(r"\n.*\d.*\n", text, re.DOTALL):
         raise SourceError(f"it does not begin as {suffix[1:].upper()} files do: it is damaged or wrongly named")
-    if re.search(r"[\x00-\x08\x0e-\x19]", text.rstrip("\0")) or not text.strip("\0"):
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", text.rstrip("\0"))) > len(text) // 100 or not text.strip("\0"):
         raise SourceError("its format is unknown. These are read: EDF, BDF, XDF, OpenBCI text and CSV")
     return "text"

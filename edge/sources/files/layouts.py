@@ -18,15 +18,16 @@ _ROLES = {
     "marker": r"(.* )?(marker|stim|stimulus|event|trigger|label|annotation|cue|class|status)s?( ?\w+)?",
 }
 _STATED_RATE = re.compile(
-    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|srate|sfreq|fs)(?:[ _]?[(\[]?hz[)\]]?)?[\s\"=:;,]+(\d+(?:\.\d+)?)(?! ?k)",
+    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|srate|sfreq|fs)(?:[ _]?[(\[]?hz[)\]]?)?"
+    r"[\s\"=:;,]+(?:(\d\d?(?=[,. ]000\b)|\d+(?:\.\d+)?(?= ?kHz))|(\d+(?:\.\d+|,\d+(?= ?Hz))?))",
     re.IGNORECASE,
 )
 _UNIX_TIME_S = 1e9
 _BRAINFLOW_BOARDS = {
     # Columns in all: those of EEG, and the rates of the boards that write so many.
-    15: (range(1, 5), (200.0, 1600.0)),  # Ganglion, and with the WiFi shield
+    15: (range(1, 5), (200.0,)),  # Ganglion
     19: (range(8), (250.0,)),  # Unicorn
-    24: (range(1, 9), (250.0, 1000.0)),  # Cyton
+    24: (range(1, 9), (250.0, 1000.0)),  # Cyton, by radio or WiFi
     32: (range(1, 17), (125.0, 250.0, 1000.0)),  # Cyton + Daisy, and the synthetic board
 }
 
@@ -72,7 +73,9 @@ def _role(name: str) -> str:
 
 def _stated_rate(table: Table) -> float | None:
     stated = _STATED_RATE.search(table.preamble)
-    return float(stated[1]) if stated else None
+    if stated is None:
+        return None
+    return float(stated[1]) * 1000 if stated[1] else float(stated[2].replace(",", "."))
 
 
 def _signal(name: str, unit: str) -> Signal:

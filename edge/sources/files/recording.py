@@ -57,7 +57,9 @@ class FileRecording:
                 raise SettingsError(f"it states {contents.rate_hz:g} Hz, not {rate_hz:g}: leave out --rate")
             names = relabel([signal.label for signal in contents.signals], labels)
             doubts: list[str] = []
-            factors, notices = find_factors(contents, names, unit, refuse if strict else doubts.append)
+            factors, notices = find_factors(
+                contents, names, unit or contents.known_unit, refuse if strict else doubts.append
+            )
         rails_uv = tuple(
             (signal.rails[0] * factor, signal.rails[1] * factor) if signal.rails else (-math.inf, math.inf)
             for signal, factor in zip(contents.signals, factors, strict=True)
@@ -65,6 +67,7 @@ class FileRecording:
         self._contents = contents
         self._factors = np.array(factors)
         self.format = contents.format
+        self.patient = contents.patient
         self.samples = contents.samples
         self.events: tuple[Event, ...] = tuple(sorted(contents.events, key=lambda event: event.onset_s))
         self.info = StreamInfo(

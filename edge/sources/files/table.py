@@ -11,7 +11,7 @@ import numpy as np
 
 from edge.errors import SourceError
 from edge.sources.base import Samples
-from edge.sources.files.contents import MAX_CHANNELS, check_limits
+from edge.sources.files.contents import MAX_CHANNELS
 from edge.sources.files.notation import Notation, is_missing, is_number
 from edge.sources.files.text import open_text
 from edge.sources.files.units import microvolts_per
@@ -23,7 +23,7 @@ _SEPARATORS = "\t;,| "
 _HEAD_LINES = 300
 _SAMPLED_ROWS = 30
 _BATCH_CELLS = 2**15
-_COMMENT = ("%", "#", "```", "//")
+_REMARK = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]?$)|```|//|(?i:total|sum|mean|average):?$)")  # but not #N/A or #DIV/0!
 _OTHER_UNIT = re.compile(r"[(\[].*[)\]]|m?s|sec|g|hz|%|-|n/a|a\.?u\.?", re.IGNORECASE)
 _FIRST_NAME = re.compile(r"time|epoch|sample|index", re.IGNORECASE)
 
@@ -83,9 +83,7 @@ class Table:
         rows: list[list[str]] = []
         short = None
         for line, row in _rows(_lines(self.path), self.separator, self.first_line):
-            if len(row) != width and row[0].lstrip().startswith(_COMMENT):
-                continue
-            if row[0].startswith(_COMMENT) and not any(row[1:]):
+            if _REMARK.match(row[0]):
                 continue
             if short:
                 raise SourceError(f"line {short[0]} has only {short[1]} of {width} cells: complete or remove it")
@@ -109,7 +107,7 @@ def open_table(path: Path) -> Table:
     head = list(islice(_lines(path), _HEAD_LINES))
     separator = _find_separator([line for line in head if line.strip(_SEPARATORS + '"\n')][-_SAMPLED_ROWS:])
     rows = list(_rows(head, separator, 1))
-    sampled = [row for _, row in rows if _share_of_numbers(row) > 0][-_SAMPLED_ROWS:]
+    sampled = [row for _, row in rows if not _REMARK.match(row[0]) and _share_of_numbers(row) > 0][-_SAMPLED_ROWS:]
     sampled = sampled[len(sampled) // 2 :]
     width = max(map(len, sampled), default=0)
     if width > 2 * MAX_CHANNELS:
@@ -120,7 +118,6 @@ def open_table(path: Path) -> Table:
     start = next((index for index, (_, row) in enumerate(rows) if _is_data(row, numeric)), None)
     if start is None:
         raise SourceError("it holds no samples: no row of numbers was found. A table needs one row for each sample")
-    check_limits(channels=min(len(numeric), MAX_CHANNELS))
     names, units = _header([row for _, row in rows[:start]], numeric)
     width = max(len(names), 0 if names else width)
     cells = (row[column] for _, row in rows[start:] for column in numeric[:32] if column < len(row))
@@ -143,7 +140,7 @@ def _lines(path: Path) -> Iterator[str]:
             line = line.replace("\0", "").replace("\x1a", "")
             if len(line) == MAX_LINE_CHARACTERS:
                 raise SourceError(
-                    f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters. Each row must be one sample"
+                    f"a line is over the limit of {MAX_LINE_CHARACTERS:,} characters. Each row must be one sample"
                 )
             yield line
 
@@ -179,10 +176,14 @@ def _holds_numbers(column: int, rows: Sequence[Sequence[str]]) -> bool:
 
 
 def _is_data(row: Sequence[str], numeric: Sequence[int]) -> bool:
-    """Channels may be named by numbers, so a header is told by the name of its time or index column too."""
+    """Channels may be named by numbers, so a header is also told by a time or index column, or by counting up."""
     cells = [row[column] for column in numeric if column < len(row)]
     words = [cell for cell in cells if not is_number(cell) and not is_missing(cell)]
     numbers = sum(map(is_number, cells))
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    counts_columns = any(filled == [str(n) for n in range(first, first + len(filled))] for first in (0, 1))
+    if _REMARK.match(row[0]) or (counts_columns and len(filled) >= 3):
+        return False
     if words:
         return 2 * numbers > len(numeric) and not any(map(_FIRST_NAME.search, words))
     return numbers > 0 and 2 * len(cells) > len(numeric)
@@ -190,14 +191,14 @@ def _is_data(row: Sequence[str], numeric: Sequence[int]) -> bool:
 
 def _header(above: Sequence[Sequence[str]], numeric: Sequence[int]) -> tuple[list[str], list[str]]:
     """Return the names and the units in the rows `above` the data, either of which may be absent."""
-    rows = [[cell.strip() for cell in row] for row in above[-2:]]
+    rows = [[" ".join(cell.split()) for cell in row] for row in above[-2:]]
     units: list[str] = []
     if len(rows) == 2 and all(not cell or microvolts_per(cell) or _OTHER_UNIT.fullmatch(cell) for cell in rows[-1]):
         units = rows.pop()
     if not rows:
         return [], []
     names = rows[-1]
-    if names[0] in _COMMENT:
+    if names[0] in ("%", "#") and len(names) > numeric[-1] + 1:
         names = names[1:]
     names = [names[0].lstrip("%# "), *names[1:]] if names else []
     if len(names) > numeric[-1] and 2 * sum(bool(names[column]) for column in numeric) >= len(numeric):

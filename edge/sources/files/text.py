@@ -4,7 +4,6 @@ import codecs
 import io
 import os
 from pathlib import Path
-from typing import TextIO
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -37,11 +36,23 @@ def read_text(path: str | os.PathLike[str]) -> str:
     return decode_text(Path(path).read_bytes())
 
 
-def open_text(path: Path) -> TextIO:
+def open_text(path: Path) -> io.TextIOWrapper:
     """Open a file to be read line by line, decoded as by `decode_text`."""
     with path.open("rb") as file:
         encoding, errors = _codec(file.read(_HEAD_BYTES))
     return path.open(encoding=encoding, errors=errors)
+
+
+def is_unicode(path: Path) -> bool:
+    """Tell whether a file decodes without a guess at its code page."""
+    with open_text(path) as file:
+        file.reconfigure(errors="strict")
+        try:
+            while file.read(2**16):
+                pass
+        except UnicodeDecodeError:
+            return False
+    return True
 
 
 def _codec(head: bytes) -> tuple[str, str]:

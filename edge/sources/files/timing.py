@@ -32,7 +32,9 @@ class Pace:
         steps = np.sort(steps[np.isfinite(steps)])
         usual = float(steps[len(steps) // 2]) if len(steps) else 0.0
         even = steps[(steps > 0.45 * usual) & (steps < 1.55 * usual)]
-        if usual <= 0 or len(even) < min(0.98 * len(steps), len(steps) - 1):
+        waits = steps[(steps >= 1.55 * usual) & (steps < _BURSTY_GAP_S)]
+        in_bursts = len(waits) > 1 and waits.sum() > even.sum() / 2
+        if usual <= 0 or in_bursts or len(even) < min(0.98 * len(steps), len(steps) - 1):
             return cls(None, _BURSTY_GAP_S)
         # Computed stamps have one step, or two after rounding; those read from a clock have many.
         computed = len(set(np.rint(even / usual * 100).tolist())) <= 2

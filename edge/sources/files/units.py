@@ -8,7 +8,7 @@ import numpy as np
 from edge.errors import SettingsError, SourceError
 from edge.sources.base import Samples
 from edge.sources.files.contents import Contents
-from edge.sources.labels import is_scalp
+from edge.sources.labels import is_scalp, list_labels
 
 _NAMES = {1e6: "V", 1e3: "mV", 1.0: "uV", 1e-3: "nV"}
 _PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
@@ -61,7 +61,8 @@ def find_factors(
         if unit is not None:
             factor, notice = parse_unit(unit), None
         elif claim is None:
-            factor, notice = _infer(amplitudes, doubt)
+            which = "" if set(eeg) <= set(group) else f" for {list_labels([labels[index] for index in group], 8)}"
+            factor, notice = _infer(amplitudes, f"it states no unit of voltage{which}", doubt)
         else:
             factor, notice = _check(claim, amplitudes, bool(scalp), doubt)
         notices += [notice] if notice else []
@@ -74,13 +75,13 @@ def refuse(reason: str) -> None:
     raise SourceError(reason)
 
 
-def _infer(amplitudes: Iterator[float], doubt: Callable[[str], None]) -> tuple[float, str | None]:
+def _infer(amplitudes: Iterator[float], finding: str, doubt: Callable[[str], None]) -> tuple[float, str | None]:
     some = [amplitude for amplitude, _ in zip(amplitudes, range(3), strict=False)]
     factor = _fitting_factor(max(some)) if some else 1.0
     if factor is None:
-        doubt(f"it states no unit, and values of about {max(some):.3g} are EEG in none: give the unit with --unit")
+        doubt(f"{finding}, and values of about {max(some):.3g} are EEG in none: give the unit with --unit")
         return 1.0, None
-    return factor, f"it states no unit; read as {_NAMES[factor]}, going by the size of the values (--unit overrides)"
+    return factor, f"{finding}; read as {_NAMES[factor]}, going by the size of the values (--unit overrides)"
 
 
 def _check(

@@ -7,6 +7,7 @@ import numpy as np
 import numpy.typing as npt
 
 from edge.frontend import Plan
+from edge.frontend.mixing import MIXING_BITS
 from edge.graph import Add, AveragePool, Conv, Dense, Graph, Layer, MaxPool
 
 LAYER_KINDS = (Conv, Dense, Add, MaxPool, AveragePool)
@@ -29,6 +30,7 @@ def describe_plan(plan: Plan) -> bytes:
         [plan.columns, len(plan.electrodes)],
         np.column_stack([plan.electrodes, plan.rails]),
         plan.pairs,
+        np.eye(settings.channels) * 2**MIXING_BITS if plan.mixing is None else plan.mixing,
         plan.basis,
     )
 

@@ -99,7 +99,7 @@ static int highpass(const int32_t *inputs, int64_t baselines[2], int alpha, int1
     return peak;
 }
 
-/* Moves a channel's window on by one step, and returns the step's faults. */
+/* Makes a channel's signal for this step, and returns the step's faults. */
 static int filter_channel(const FrontEnd *front_end, Channel *channel, int count)
 {
     const Resampler *resampler = &front_end->resampler;
@@ -121,10 +121,23 @@ static int filter_channel(const FrontEnd *front_end, Channel *channel, int count
         memmove(channel->inputs, channel->inputs + count, resampler->length * sizeof *derived);
         derived = resampled;
     }
-    int kept = front_end->window_samples - STEP_SAMPLES;
-    memmove(channel->window, channel->window + STEP_SAMPLES, kept * sizeof *channel->window);
-    int peak = highpass(derived, channel->baselines, front_end->alpha, channel->window + kept);
+    int peak = highpass(derived, channel->baselines, front_end->alpha, channel->signal);
     return faults | (peak < front_end->flat_limit) << FLAT | (peak > front_end->artefact_limit) << ARTEFACT;
+}
+
+/* Moves a channel's window on by one step. */
+static void mix_into_window(const FrontEnd *front_end, const Channel *channel)
+{
+    int32_t sums[STEP_SAMPLES] = {0};
+    for (int other = 0; other < front_end->channel_count; other++) {
+        int16_t weight = (int16_t)channel->mixing[other];
+        for (int i = 0; weight && i < STEP_SAMPLES; i++)
+            sums[i] += weight * front_end->channels[other].signal[i];
+    }
+    int kept = front_end->window_samples - STEP_SAMPLES;
+    int16_t *window = memmove(channel->window, channel->window + STEP_SAMPLES, kept * sizeof *window);
+    for (int i = 0; i < STEP_SAMPLES; i++)
+        window[kept + i] = (int16_t)clamp((sums[i] + (1 << (MIXING_BITS - 1))) >> MIXING_BITS, -INT16_MAX, INT16_MAX);
 }
 
 static uint8_t hold_faults(Channel *channel, int faults, int hold_steps)
@@ -145,6 +158,8 @@ static void filter_step(FrontEnd *front_end, int count)
         Channel *channel = &front_end->channels[i];
         front_end->faults[i] = hold_faults(channel, filter_channel(front_end, channel, count), front_end->hold_steps);
     }
+    for (int i = 0; i < front_end->channel_count; i++)
+        mix_into_window(front_end, &front_end->channels[i]);
     Resampler *resampler = &front_end->resampler;
     resampler->remainder = (resampler->remainder + STEP_SAMPLES * resampler->down) % resampler->up;
     front_end->steps++;

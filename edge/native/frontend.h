@@ -7,6 +7,7 @@
 #define MAINS_FREQUENCIES 2
 #define INPUT_LIMIT ((1 << 29) - 1)
 #define MAX_CHANNELS 128
+#define MIXING_BITS 12
 
 enum { MISSING, RAILED, FLAT, ARTEFACT, MAINS, FAULT_KINDS };
 
@@ -23,7 +24,9 @@ typedef struct {
     const Electrode *plus, *minus; /* `minus` may be NULL */
     int32_t *inputs;               /* Q8: the resampler's history, then this step */
     int64_t baselines[2];
-    int16_t *window; /* Q6 */
+    int16_t signal[STEP_SAMPLES]; /* Q6, of this step, before the mix */
+    const int32_t *mixing;        /* Q12, a weight for each channel's signal */
+    int16_t *window;              /* Q6 */
     int held[MAINS]; /* for how many more steps each kind of fault marks the channel */
 } Channel;
 

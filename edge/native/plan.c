@@ -65,6 +65,15 @@ static void read_montage(Loader *loader, FrontEnd *front_end)
     }
 }
 
+static void read_mixing(Loader *loader, FrontEnd *front_end)
+{
+    int count = front_end->channel_count;
+    const int32_t *matrix = read_ints(loader, count * count, -INT16_MAX, INT16_MAX, "the mix is no int16");
+    check_row_sums(loader, matrix, count, count, 1 << 15);
+    for (int i = 0; i < count && !loader->error; i++)
+        front_end->channels[i].mixing = matrix + i * count;
+}
+
 static void read_basis(Loader *loader, FrontEnd *front_end, int frame_samples)
 {
     Spectrogram *spectrogram = &front_end->spectrogram;
@@ -127,6 +136,7 @@ static void read_plan(Loader *loader, FrontEnd *front_end)
     front_end->mains_margin = read_setting(loader, 0, INT16_MAX);
     read_resampler(loader, &front_end->resampler);
     read_montage(loader, front_end);
+    read_mixing(loader, front_end);
     read_basis(loader, front_end, frame_samples);
     require(loader, loader->next == loader->end, "the description goes on after its end");
     lay_out_spectrogram(loader, front_end, frame_samples, hop_samples);

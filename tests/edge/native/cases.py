@@ -103,8 +103,11 @@ def expected_outputs(graph, images):
 def generated_plan(seed):
     rng = np.random.default_rng(seed)
     channels, window = int(rng.integers(1, 5)), 50 * int(rng.integers(1, 7))
+    weights = rng.normal(0, 1, (channels, channels))
+    mixing = weights / np.abs(weights).sum(axis=1, keepdims=True) * rng.choice([1.0, 3.999])
     settings = FrontEndSettings(
         channels=channels,
+        mixing=mixing.tolist() if seed % 3 else None,
         window_samples=window,
         frame_samples=int(rng.integers(8, min(window, 131))),
         hop_samples=int(rng.choice([5, 10, 25, 50, 14, 7, window])),

@@ -23,6 +23,9 @@ Scores = tuple[float, ...]
 ENGINE_TOLERANCE = 0.05
 """How far a probability from ONNX Runtime or LiteRT, which round in their own ways, may be from the reference's."""
 
+_DECODE_ROWS = 512
+"""Pushed at once from a recording: few, as each row is as wide as the recording."""
+
 
 @dataclass(slots=True)
 class Decision:
@@ -143,10 +146,12 @@ class Decoder:
     def decode(self, recording: Recording) -> Iterator[Decision]:
         """Push a whole recording, reading only the channels that the montage uses."""
         used = list(self.plan.electrodes)
+        samples = np.zeros((_DECODE_ROWS, self.plan.columns))
         for block in recording.blocks(used):
-            samples = np.zeros((len(block), self.plan.columns))
-            samples[:, used] = block
-            yield from self.push(samples)
+            for start in range(0, len(block), _DECODE_ROWS):
+                part = block[start : start + _DECODE_ROWS]
+                samples[: len(part), used] = part
+                yield from self.push(samples[: len(part)])
 
     def _dequantise(self, raw_logits: bytes) -> tuple[Scores, Scores]:
         output = self.bundle.network.logit_quantisation

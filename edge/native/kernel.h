@@ -62,6 +62,9 @@ typedef struct {
 
     int tile_count;
     Tile *tiles; /* CONV */
+    /* CONV: when the channels of the source's last plane fill at most half a cell, each cell there takes in those of
+     * its right-hand neighbours, this many pixels in all. One tap then does the work of several. */
+    int fold;
 
     int inputs;       /* DENSE: rounded up to a multiple of DENSE_CHUNK */
     int16_t *weights; /* DENSE: (outputs, inputs) */
@@ -113,7 +116,9 @@ typedef struct {
     void (*normalise)(const Spectrogram *spectrogram);
 } Kernel;
 
-#if defined(__x86_64__)
+#if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+/* Only the portable kernel. */
+#elif defined(__x86_64__)
 #define HAVE_X86 1
 #elif defined(__aarch64__) || (defined(__arm__) && defined(__ARM_PCS_VFP) && defined(__linux__) && !defined(__clang__))
 #define HAVE_NEON 1

@@ -66,11 +66,12 @@ static void list_taps(Loader *loader, const Kernel *kernel, Layer *layer, int pl
 {
     const Grid *grid = layer->source->grid;
     const Span rows = layer->rows, columns = layer->columns;
-    layer->tap_count = round_up(planes * rows.size * columns.size, multiple);
+    int count = rows.size * ((planes - 1) * columns.size + divide_up(columns.size, layer->fold));
+    layer->tap_count = round_up(count, multiple);
     int32_t *tap = layer->taps = allocate(loader, layer->tap_count, sizeof *tap);
     for (int plane = 0; tap && plane < planes; plane++)
         for (int y = -rows.before; y < rows.size - rows.before; y++)
-            for (int x = -columns.before; x < columns.size - columns.before; x++)
+            for (int x = -columns.before; x < columns.size - columns.before; x += plane == planes - 1 ? layer->fold : 1)
                 *tap++ = (plane * grid->plane + y * grid->pitch + x * kernel->group) * value_bytes(kernel);
 }
 
@@ -98,22 +99,26 @@ static int next_tile_outputs(const Kernel *kernel, int remaining)
 static const void *pack_tile(Loader *loader, const Kernel *kernel, const Layer *layer, const Tile *tile,
                              const int8_t *weights)
 {
-    int group = kernel->group, inputs = layer->source->channels, area = layer->rows.size * layer->columns.size;
+    int group = kernel->group, inputs = layer->source->channels, height = layer->rows.size, width = layer->columns.size;
     void *packed = allocate(loader, (uint64_t)layer->tap_count * tile->outputs * group, value_bytes(kernel));
-    weights += (size_t)tile->first * area * inputs;
+    weights += (size_t)tile->first * height * width * inputs;
     for (int output = 0; packed && output < tile->outputs; output++)
-        for (int position = 0; position < area; position++)
-            for (int input = 0; input < inputs; input++) {
-                int tap = input / group * area + position;
-                put(kernel, packed, (tap * tile->outputs + output) * group + input % group, *weights++);
-            }
+        for (int y = 0; y < height; y++)
+            for (int x = 0; x < width; x++)
+                for (int input = 0; input < inputs; input++) {
+                    int plane = input / group, fold = plane == layer->source->planes - 1 ? layer->fold : 1;
+                    int tap = plane * height * width + y * divide_up(width, fold) + x / fold;
+                    int place = x % fold * (group / fold) + input % group;
+                    put(kernel, packed, (tap * tile->outputs + output) * group + place, *weights++);
+                }
     return packed;
 }
 
 void lay_out_conv(Loader *loader, const Kernel *kernel, Layer *layer, const int8_t *weights)
 {
     const Tensor *source = layer->source;
-    int outputs = layer->output->channels;
+    int outputs = layer->output->channels, leftover = (source->channels - 1) % kernel->group + 1;
+    layer->fold = layer->columns.size > 1 ? kernel->group / leftover : 1;
     list_taps(loader, kernel, layer, source->planes, kernel->tile_taps);
     if (!(layer->tiles = allocate(loader, divide_up(outputs, kernel->group), sizeof *layer->tiles)))
         return;
@@ -143,4 +148,8 @@ void lay_out_dense(Loader *loader, Layer *layer, const int8_t *weights)
     fold_into_bias(layer, weights, fan_in, source->blank - source->offset);
 }
 
-void lay_out_pool(Loader *loader, const Kernel *kernel, Layer *layer) { list_taps(loader, kernel, layer, 1, 1); }
+void lay_out_pool(Loader *loader, const Kernel *kernel, Layer *layer)
+{
+    layer->fold = 1;
+    list_taps(loader, kernel, layer, 1, 1);
+}

@@ -1,5 +1,18 @@
 /* The layers, in plain C that each kernel compiles for its own instruction set and its own Value. */
 
+#define VECTOR_VALUES ((int)(VECTOR_BYTES / sizeof(Value)))
+#define VECTOR_CELLS (VECTOR_VALUES / GROUP)
+
+typedef Value Vector __attribute__((vector_size(VECTOR_BYTES)));
+typedef Cell Cells __attribute__((vector_size(VECTOR_BYTES)));
+
+INLINE Vector load_vector(const void *address)
+{
+    Vector vector;
+    memcpy(&vector, address, sizeof vector);
+    return vector;
+}
+
 INLINE Value *channel_values(const Tensor *tensor, int channel)
 {
     return (Value *)tensor->values + channel / GROUP * tensor->grid->plane + channel % GROUP;
@@ -19,6 +32,19 @@ static void place(const Image *image, const Tensor *tensor)
         }
 }
 
+/* See Layer.fold. A cell's own channels stay as they are, so other layers can still read the plane. */
+INLINE void fold_last_plane(const Tensor *tensor, const int fold)
+{
+    const int bits = 8 * (int)sizeof(Cell) / fold;
+    Value *plane = channel_values(tensor, (tensor->planes - 1) * GROUP) - tensor->grid->lead;
+    for (int i = 0, length = tensor->grid->plane - STRIP_CELLS * GROUP; i < length; i += VECTOR_VALUES) {
+        Cells cells = {0};
+        UNROLLED for (int pixel = 0; pixel < fold; pixel++)
+            cells |= ((Cells)load_vector(plane + i + pixel * GROUP) & (Cell)((1 << bits) - 1)) << pixel * bits;
+        memcpy(plane + i, &cells, sizeof cells);
+    }
+}
+
 /* One copy of the tile for each number of outputs, so that each keeps its sums in registers. */
 #define TILE_CASE(outputs)                                                                                             \
     case outputs:                                                                                                      \
@@ -30,6 +56,10 @@ static void place(const Image *image, const Tensor *tensor)
 static void convolve(const Layer *layer)
 {
     const Grid *grid = layer->output->grid;
+    if (GROUP >= 2 && layer->fold == 2)
+        fold_last_plane(layer->source, 2);
+    if (GROUP >= 4 && layer->fold == 4)
+        fold_last_plane(layer->source, 4);
     for (const Tile *tile = layer->tiles; tile < layer->tiles + layer->tile_count; tile++)
         switch (tile->outputs) {
             TILE_CASE(1) TILE_CASE(2) TILE_CASE(3) TILE_CASE(4) TILE_CASE(5) TILE_CASE(6)

@@ -1,18 +1,6 @@
 /* Pooling, in GNU C vectors that each kernel compiles for its own instruction set. */
 
-#define VECTOR_VALUES ((int)(VECTOR_BYTES / sizeof(Value)))
-#define VECTOR_CELLS (VECTOR_VALUES / GROUP)
 #define RECIPROCAL_BITS 48
-
-typedef Value Vector __attribute__((vector_size(VECTOR_BYTES)));
-typedef Cell Cells __attribute__((vector_size(VECTOR_BYTES)));
-
-INLINE Vector load_vector(const void *address)
-{
-    Vector vector;
-    memcpy(&vector, address, sizeof vector);
-    return vector;
-}
 
 INLINE void store_with_border(Value *address, Vector values, const Value *inside, Value border)
 {

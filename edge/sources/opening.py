@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Sequence
+from pathlib import Path
 
 from edge.errors import SettingsError
 from edge.sources.base import Source
@@ -51,6 +52,8 @@ def open_source(
         from edge.sources.patient import SimulatedPatient
 
         return SimulatedPatient(seed=int(address or 0), fast=fast, clock=clock)
+    if os.fspath(spec).startswith("/dev/") and Path(spec).is_char_device():
+        raise SettingsError(f"{spec} is a device and not a recording; for an OpenBCI Cyton, write cyton:{spec}")
     from edge.sources.files import open_recording
     from edge.sources.playback import Playback
 

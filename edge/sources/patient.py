@@ -16,7 +16,7 @@ from edge.sources.playback import PacedSource
 INFO = StreamInfo(
     name="simulated patient",
     rate_hz=float(RATE_HZ),
-    labels=tuple(row + side for row in ("FC", "C", "CP", "P") for side in "3z4"),
+    labels=tuple(row + side for row in ("F", "FC", "C", "CP", "P") for side in "3z4"),
     notices=("The patient is simulated: this is not real EEG, and its scores say nothing of accuracy.",),
 )
 
@@ -24,17 +24,21 @@ RHYTHM_LEFT_OVER = {
     "rest": (1.0, 1.0, 1.0),
     "left": (1.1, 0.9, 0.3),
     "right": (0.3, 0.9, 1.1),
-    "grasp": (0.3, 0.6, 0.55),
+    "grasp": (0.4, 0.3, 1.15),
 }
-"""Amplitude of the rhythms under C3, Cz and C4 while each thing is imagined. The grasp is of the right hand."""
+"""Amplitude of the rhythms under C3, Cz and C4 while each thing is imagined.
+
+The grasp is of the right hand. Its signs are those of OpenNeuro ds003810, and all the changes are far larger than most
+people's.
+"""
 
 _BACKGROUND_UV = 5.0
 _SHARED_BACKGROUND_UV = 8.0
-_RHYTHM_UV = np.array([7.0, 3.0, 7.0])
+_RHYTHM_UV = np.array([7.0, 6.0, 7.0])
 _DESYNCHRONISATION_S = 0.25
 # The generators lie in the bank of the central sulcus, so their field differs in front of it and behind it, and the
 # bipolar montages see them as the referential one does.
-_LEAD_FIELD = np.kron([0.1, 1.0, 0.9, 0.25], [[1.0, 0.2, 0.03], [0.2, 1.0, 0.2], [0.03, 0.2, 1.0]])
+_LEAD_FIELD = np.kron([-0.4, 0.1, 1.0, 0.9, 0.25], [[1.0, 0.2, 0.03], [0.2, 1.0, 0.2], [0.03, 0.2, 1.0]])
 
 
 class SimulatedPatient(PacedSource):

@@ -21,8 +21,6 @@ class Delivery:
     """Each sample's time stamp, on any one clock."""
     age_s: float | None = None
     """The age of the newest sample by its time stamp."""
-    markers: tuple[tuple[int, str], ...] = ()
-    """Each marker's row in `samples_uv`, and its label."""
 
 
 class Amplifier(Protocol):

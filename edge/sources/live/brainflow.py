@@ -72,7 +72,6 @@ class BrainFlowBoard:
         except self._failure as error:
             raise SourceError(f"BrainFlow reports {error}") from error
         samples_uv = np.ascontiguousarray(table[self._rows["eeg_channels"]].T) * self._factor
-        codes = table[self._rows["marker_channel"]]
         stamps_s = table[self._rows["timestamp_channel"]]
         step = self._counter_step
         return Delivery(
@@ -81,7 +80,6 @@ class BrainFlowBoard:
             counter_wrap=256 // (step or 1),
             stamps_s=stamps_s,
             age_s=time.time() - float(stamps_s[-1]),
-            markers=tuple((row, f"{codes[row]:.10g}") for row in np.flatnonzero(codes).tolist()),
         )
 
     def close(self) -> None:

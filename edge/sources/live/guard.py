@@ -65,8 +65,8 @@ class Guard:
         if not fresh.any():
             return
         samples = self._blank_repeats(delivery.samples_uv, now_s)
-        rows = np.cumsum(lost + 1) - 1
         if lost.any():
+            rows = np.cumsum(lost + 1) - 1
             placed = np.full((rows[-1] + 1, samples.shape[1]), np.nan)
             placed[rows[fresh]] = samples[fresh]
             self._unreported_losses += len(placed) - int(fresh.sum())
@@ -79,8 +79,6 @@ class Guard:
         self.samples += len(samples)
         self._unreported_losses += self._backlog.add(samples)
         self._keep_time(stamped_age_s, now_s)
-        for row, label in delivery.markers:
-            self.mark(label, self._measured_s - (rows[-1] - rows[row]) / self.info.rate_hz)
 
     def mark(self, label: str, at_s: float) -> None:
         """Add an event, which is given out with the samples of its time."""
@@ -131,13 +129,13 @@ class Guard:
             return SILENT
         if now_s - self._repeated_s < _REPEAT_HOLD_S:
             return REPEATING
+        if self._pace is not None and self._pace.in_bursts:
+            return BURSTS
         if self._pace is None or self._pace.rate_hz is None:
             return STARTING
         if self._wrong_rate is not None:
             return self._wrong_rate
-        if self._age_s > STALE_S:
-            return STALE
-        return BURSTS if self._pace.in_bursts else None
+        return STALE if self._age_s > STALE_S else None
 
     def _lost_before(self, delivery: Delivery, now_s: float) -> Integers:
         if delivery.counters is None:
@@ -145,12 +143,12 @@ class Guard:
                 return np.zeros(len(delivery.samples_uv), dtype=np.int64)
             return self._stamp_gaps.lost_before(delivery.stamps_s)
         lost = self._counter_gaps.lost_before(delivery.counters, delivery.counter_wrap)
-        if lost.max() > 0 and self._pace is not None:
+        if lost.any() and self._pace is not None:
             turn_s = delivery.counter_wrap / self.info.rate_hz
             late_s = self._pace.lateness_s(self.samples + int((lost + 1).sum()), now_s)
             turns = round(late_s / turn_s)
             if turns > 0 and abs(late_s - turns * turn_s) < LATE_S:
-                lost[np.argmax(lost > 0)] += turns * delivery.counter_wrap
+                lost[np.argmax(lost != 0)] += turns * delivery.counter_wrap
         return lost
 
     def _blank_repeats(self, samples_uv: Samples, now_s: float) -> Samples:
@@ -196,9 +194,10 @@ class Guard:
         self.samples += count
 
     def _events_until(self, until_s: float) -> tuple[Event, ...]:
-        if not self._markers or not self.samples:
-            return ()
-        due = sorted(marker for marker in self._markers if marker[0] <= until_s)
-        self._markers = deque((marker for marker in self._markers if marker[0] > until_s), _MOST_WAITING)
+        """Markers are placed by how long before the newest sample they came, so an amplifier's drift does not count."""
         newest_s = (self.samples - 1) / self.info.rate_hz
-        return tuple(Event(max(0.0, float(newest_s + at_s - self._measured_s)), label) for at_s, label in due)
+        events = []
+        while self.samples and self._markers and self._markers[0][0] <= until_s:
+            at_s, label = self._markers.popleft()
+            events.append(Event(max(0.0, newest_s - (self._measured_s - at_s)), label))
+        return tuple(events)

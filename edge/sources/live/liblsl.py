@@ -14,7 +14,8 @@ from edge.sources.labels import list_labels
 FIND_S = 5.0
 CONNECT_S = 3.0
 
-_ROUND_S = 0.7
+_ROUND_S = 1.0
+"""liblsl asks the peers named in its configuration only after half a second of multicast."""
 _CONFIGURATIONS = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 
 

@@ -11,10 +11,14 @@ LATE_S = 0.1
 
 _SPAN_S = 0.5
 _SPANS = 10
+_RECENT_SPANS = 4
 _LEAST_SPANS = 3
 _JITTER_S = 0.05
 _BURST_S = 0.4
 _BURST_MEMORY_S = 3.0
+
+Arrival = tuple[float, float]
+"""The time of an arrival less the duration of the samples so far, and the time itself."""
 
 
 class Pace:
@@ -29,8 +33,8 @@ class Pace:
         self.rate_hz: float | None = None
         """The true rate: None until it is known, and the nominal one while it is within tolerance."""
         self._late_since_s = self._last_s = self._span_start_s = now_s
-        self._earliest: tuple[float, float] | None = None
-        self._spans: deque[tuple[float, float]] = deque(maxlen=_SPANS)
+        self._earliest: Arrival | None = None
+        self._spans: deque[Arrival] = deque(maxlen=_SPANS)
         self._pauses_s: deque[float] = deque(maxlen=3)
 
     @property
@@ -64,18 +68,20 @@ class Pace:
             self._spans.append(self._earliest)
             self._span_start_s, self._earliest = now_s, None
             if len(self._spans) >= _LEAST_SPANS:
-                self.rate_hz = self._rate_hz * (1 - self._shortfall())
+                self._judge_rate(list(self._spans))
         self._earliest = min(self._earliest or (offset_s, now_s), (offset_s, now_s))
 
-    def _shortfall(self) -> float:
-        """The median slope is blind to one stall and the overall slope to jitter, so both have to show it."""
-        typical = statistics.median(_slope(*pair) for pair in itertools.pairwise(self._spans))
-        first, last = self._spans[0], self._spans[-1]
-        overall = _slope(first, last)
-        if abs(typical) <= RATE_TOLERANCE or abs(overall) <= RATE_TOLERANCE + _JITTER_S / (last[1] - first[1]):
-            return 0.0
-        return typical
+    def _judge_rate(self, spans: list[Arrival]) -> None:
+        """The median slope is blind to one stall and the overall slope to jitter, so both have to show a wrong rate."""
+        for stretch in (spans[-_RECENT_SPANS:], spans):
+            typical = statistics.median(_slope(*pair) for pair in itertools.pairwise(stretch))
+            allowed = RATE_TOLERANCE + _JITTER_S / max(stretch[-1][1] - stretch[0][1], _SPAN_S)
+            if abs(typical) > RATE_TOLERANCE and abs(_slope(stretch[0], stretch[-1])) > allowed:
+                self.rate_hz = self._rate_hz * (1 - typical)
+                return
+        if abs(typical) <= RATE_TOLERANCE or self.rate_hz is not None or len(spans) == _SPANS:
+            self.rate_hz = self._rate_hz
 
 
-def _slope(earlier: tuple[float, float], later: tuple[float, float]) -> float:
+def _slope(earlier: Arrival, later: Arrival) -> float:
     return (later[0] - earlier[0]) / max(later[1] - earlier[1], 1e-9)

@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from edge.atomic import write_atomically
+from edge.device.identity import passphrase
 from edge.errors import SettingsError
 from edge.sources.files.text import read_text
 
@@ -21,7 +21,6 @@ GUESSES_PER_ADDRESS = 5
 GUESSES_IN_ALL = 20
 
 _SHORTEST_CODE = 8
-_CODE_ALPHABET = "abcdefghjkmnpqrstuvwxyz23456789"
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::[0-9]{1,5})?")
 
 
@@ -40,11 +39,8 @@ def read_code(path: Path) -> str:
 
 
 def device_code(data_dir: Path) -> str:
-    """This device's own code, made on first use: 12 characters of 31, which is 59 bits."""
-    path = data_dir / "pairing-code"
-    if not path.exists():
-        groups = ("".join(secrets.choice(_CODE_ALPHABET) for _ in range(4)) for _ in range(3))
-        write_atomically(path, "-".join(groups) + "\n", private=True)
+    """This device's own code, made on first use."""
+    passphrase(path := data_dir / "pairing-code")
     return read_code(path)
 
 

@@ -105,7 +105,7 @@ class Bedside:
         return {
             "clock_s": self._clock(),
             "stage": self._stage,
-            "ready": bool(orthosis and equipment.preview) and self._stage == "idle",
+            "ready": bool(orthosis and equipment.preview and not self._job) and self._stage == "idle",
             "problems": [problem for problem in (*equipment.problems.values(), self._source_fault) if problem],
             "notices": [*self.notices, *notices],
             "source": source_kind(equipment.wiring.rig.source),
@@ -148,7 +148,8 @@ class Bedside:
         def open_afresh(preview: Source = preview) -> Session:
             """A session's time starts at its source's first sample."""
             preview.close()
-            return Session(self.equipment.wiring.rig, settings, orthosis, record=order.record, previous=order.previous)
+            rig = self.equipment.wiring.rig
+            return Session(rig, settings, orthosis, record=order.record, previous=order.previous, clock=self._clock)
 
         self._order, self._last, self._source_fault = order, None, None
         self._controller, self._present_s = order.page, order.seen_s

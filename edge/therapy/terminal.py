@@ -51,7 +51,7 @@ class TerminalView:
     def _draw(self, message: tuple[Turn, Status]) -> None:
         turn, status = message
         lines = [
-            f"{note.time_s:6.1f} s  hand released: {note.text}" if note.kind == "fault" else note.text
+            f"{note.time_s:6.1f} s  the hand is held open: {note.text}" if note.kind == "fault" else note.text
             for note in turn.notes
             if note.kind in ("fault", "notice")
         ]

@@ -99,7 +99,7 @@ def _signal(review: Review) -> str:
     withheld = ", ".join(f"{reason} ({count})" for reason, count in review.withheld.items())
     shown = review.interruptions[:_MOST_INTERRUPTIONS]
     interruptions = [
-        (_minutes(note.time_s), {"fault": "released", "pause": "paused"}[note.kind], note.text) for note in shown
+        (_minutes(note.time_s), {"fault": "held open", "pause": "paused"}[note.kind], note.text) for note in shown
     ]
     more = len(review.interruptions) - len(shown)
     return (

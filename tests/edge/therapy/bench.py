@@ -1,0 +1,110 @@
+"""A session whose evidence a test writes by hand, on the real loop and the real simulated orthosis."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+
+from edge.decoder import Decision, softmax
+from edge.frontend import FrontEndSettings
+from edge.sources.base import Chunk, Event, StreamInfo
+from edge.sources.patient import SimulatedPatient, balanced_cues
+from edge.sources.playback import Playback
+from edge.therapy.rig import Rig
+from edge.therapy.session import Session
+from edge.therapy.settings import TherapySettings
+from edge.therapy.unattended import open_session, run_session
+from firmware_bridge import open_orthosis
+from tests.edge.sources.stand_ins import ManualClock
+
+LEFT_RIGHT, GRASP_REST = ("left", "right"), ("rest", "grasp")
+
+
+class OddsDecoder:
+    """At 5 Hz every sample is a decision: its value is the log odds of the second class, and NaN is poor signal."""
+
+    engine = kernel = "scripted"
+    notices = ()
+    montage = "none"
+
+    def __init__(self, classes):
+        self.classes = classes
+        self.bundle = SimpleNamespace(name="scripted", frontend=FrontEndSettings())
+        self.steps = 0
+
+    def push(self, samples):
+        decisions = []
+        for (odds,) in samples:
+            self.steps += 1
+            quality, logits = ("artefact", (0.0, 4.0)) if np.isnan(odds) else ("ok", (0.0, float(odds)))
+            decisions.append(Decision(self.steps / 5, softmax(logits), quality, logits))
+        return decisions
+
+
+class Bench:
+    def __init__(self, cues=(), classes=LEFT_RIGHT, markers=None, **settings):
+        self.now_s = 100.0
+        self.info = StreamInfo("bench", 5.0, ("odds",))
+        self.events = tuple(Event(*cue) for cue in cues)
+        self.turns = []
+        self.orthosis = open_orthosis("sim", clock=lambda: self.now_s)
+
+        class BenchRig(Rig):
+            def open(rig, source=None):
+                return self, OddsDecoder(classes)
+
+        try:
+            rig = BenchRig("lsl:bench", markers=markers)
+            self.session = Session(
+                rig, TherapySettings(**{"seed": 0, **settings}), self.orthosis, clock=lambda: self.now_s
+            )
+        except BaseException:
+            self.orthosis.close()
+            raise
+        self.loop, self.course = self.session.loop, self.session.loop.course
+        self.session.start()
+
+    def read(self, timeout_s):
+        return self.chunk
+
+    def close(self):
+        self.orthosis.close()
+
+    def feed(self, *odds, waited_s=0.0, **chunk):
+        """One turn, after as long as its samples take."""
+        self.now_s += 0.2 * len(odds) or 0.05
+        self.chunk = replace(Chunk(np.reshape(odds, (-1, 1)), self.now_s - waited_s), **chunk)
+        self.turns.append(self.session.turn())
+        return self.turns[-1]
+
+    def until(self, time_s, odds):
+        while self.loop.time_s < time_s - 0.01:
+            self.feed(odds)
+
+    @property
+    def hand(self):
+        return self.orthosis.simulator.telemetry
+
+    def all(self, part):
+        return [item for turn in self.turns for item in getattr(turn, part)]
+
+    @property
+    def moves(self):
+        return [command for command in self.all("commands") if command.name == "move"]
+
+
+def record_session(
+    path, *, trials=6, seed=0, model="left-right", engine=None, previous=None, recording=None, **settings
+):
+    """An unpaced session of the simulated patient through the real decoder. Return its summary."""
+    cues = balanced_cues(LEFT_RIGHT if model != "grasp-rest" else GRASP_REST, trials, seed=seed)
+    clock = ManualClock()
+    if recording:
+        source = Playback(recording, fast=True, clock=clock)
+    else:
+        source = SimulatedPatient(cues, seed=seed, duration_s=8 * trials + 1, fast=True, clock=clock)
+    rig = Rig("sim", model, engine, fast=True)
+    options = {"record": path, "previous": previous, "source": source, "clock": clock.monotonic}
+    with open_session(rig, TherapySettings(**settings), **options) as session:
+        run_session(session)
+    return session.summary()

@@ -1,0 +1,185 @@
+import json
+import os
+import random
+import shutil
+import sqlite3
+import subprocess
+import sys
+import threading
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from edge.bundle import Bundle
+from edge.sources.base import StreamInfo
+from edge.sources.patient import INFO
+from edge.therapy.record import Record, Recorder, RecordError, open_as_recording, writer
+from edge.therapy.replay import replay
+from edge.therapy.report import render_html, review
+from edge.therapy.turn import Turn
+from tests import needs
+from tests.edge.sources.stand_ins import ArrayRecording
+from tests.edge.therapy.bench import record_session
+from tests.eeg import noise
+
+
+def edit(path, sql):
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute(sql)
+
+
+def replayed(path, engine=None):
+    with Record(path) as record:
+        return replay(record, engine)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "0001.mgrec"
+
+
+def test_a_record_is_one_private_file_that_holds_the_whole_session(path):
+    summary = record_session(path, patient="P-1", comment="'); DROP TABLE eeg; --")
+    assert list(path.parent.iterdir()) == [path]
+    assert path.stat().st_mode & 0o777 == 0o600
+    with Record(path) as record:
+        assert record.header.settings.comment == "'); DROP TABLE eeg; --"
+        assert record.bundle().fingerprint == Bundle.load("left-right").fingerprint
+        assert (record.duration_s, record.ended, len(record.outcomes())) == (49, "the recording ended", 6)
+        assert record.one("SELECT count(latency_ms) FROM decisions") == summary["decisions"] == 236
+        # Closing the port sends one more release.
+        assert record.one("SELECT count(*) FROM commands") == summary["commands_sent"] - 1
+        assert record.one("SELECT max(position) FROM telemetry") == summary["max_position_percent"] > 0
+        assert "imagine right" in [note.text for note in record.notes()]
+
+
+def test_the_eeg_comes_back_bit_for_bit_and_gaps_replay_as_gaps(path):
+    samples = noise(30, 160, len(INFO.labels)) + 1e5 / 3
+    samples[1000:1200] = np.nan
+    record_session(path, recording=ArrayRecording(StreamInfo("gappy", 160, INFO.labels), samples))
+    recording = open_as_recording(path)
+    assert np.concatenate(list(recording.blocks())).tobytes() == samples.tobytes()
+    np.testing.assert_array_equal(np.concatenate(list(recording.blocks([3, 1]))), samples[:, [3, 1]])
+    assert review(path).withheld["missing"] > 0
+    assert replayed(path).identical
+
+
+def test_replay_is_exact_with_personalisation_across_sessions_and_engines(path):
+    second = path.with_name("0002.mgrec")
+    record_session(path, personalise=True)
+    record_session(second, personalise=True, previous=path, seed=1, trials=4)
+    result = replayed(second, "reference")
+    assert (result.identical, result.decisions, result.lessons) == (True, 156, 4)
+    with Record(second) as record:
+        assert len(record.header.control_peaks) == 3
+    for loss in ("DELETE FROM lessons", "DELETE FROM files WHERE name = 'personal-first.bin'"):
+        shutil.copy(second, path)
+        edit(path, loss)
+        assert not replayed(path).identical
+
+
+def test_a_session_on_another_runtime_replays_on_that(path):
+    needs.module("onnxruntime")
+    record_session(path, trials=2, engine="onnx")
+    assert (replayed(path).identical, replayed(path).engine) == (True, "onnx")
+
+
+def test_nothing_is_handed_down_to_another_hand(path):
+    record_session(path, trials=2)
+    record_session(path.with_name("2.mgrec"), trials=2, previous=path, affected_side="left")
+    with Record(path.with_name("2.mgrec")) as record:
+        assert record.header.control_peaks == ()
+        assert any("affected_side changed" in note.text for note in record.notes())
+
+
+@pytest.mark.parametrize(
+    ("change", "first_s"),
+    [
+        ("UPDATE decisions SET probabilities = '[0.5, 0.25]' WHERE time_s = 3", 3),
+        ("DELETE FROM decisions WHERE time_s = 17", 17),
+        ("UPDATE eeg SET microvolts = zeroblob(length(microvolts)) WHERE first_sample = 1000", 4.2),
+    ],
+)
+def test_replay_notices_a_change(path, change, first_s):
+    record_session(path, trials=2)
+    edit(path, change)
+    assert (replayed(path).identical, replayed(path).first_difference_s) == (False, first_s)
+
+
+@pytest.mark.parametrize("taken", ["0001.mgrec", "0001.mgrec-wal"])
+def test_an_existing_record_is_never_overwritten(path, taken):
+    path.with_name(taken).write_text("precious")
+    with pytest.raises(RecordError, match="never overwritten"):
+        record_session(path)
+    assert [file.read_text() for file in path.parent.iterdir()] == ["precious"]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda path: path.unlink(), "no such file"),
+        (lambda path: path.write_text("time,C3\n" * 99), "not a session record"),
+        (lambda path: path.write_text(""), "no mindgrip record"),
+        (lambda path: edit(path, "PRAGMA user_version = 2"), "version 2 is newer"),
+        (lambda path: os.truncate(path, path.stat().st_size // 2), "damaged|cannot be read"),
+        (lambda path: edit(path, "DELETE FROM session WHERE key = 'stream'"), "damaged"),
+        (lambda path: edit(path, "DELETE FROM eeg WHERE first_sample = 500"), "breaks off at sample 500"),
+        (lambda path: edit(path, "UPDATE eeg SET microvolts = x'00'"), "damaged"),
+    ],
+)
+def test_a_file_that_is_no_whole_record_is_refused_with_the_reason(path, spoil, message):
+    record_session(path, trials=1)
+    spoil(path)
+    with pytest.raises(RecordError, match=f"0001.mgrec: .*({message})"):
+        replayed(path)
+
+
+def test_fifty_kills_at_random_moments_leave_fifty_readable_records(tmp_path):
+    subprocess.run([sys.executable, "-m", "tests.edge.therapy.killer", tmp_path, "50"], check=True)
+    records = sorted(tmp_path.glob("*.mgrec"))
+    assert len(records) == 50
+    # A power cut can also tear the log anywhere.
+    torn = tmp_path / "torn.mgrec"
+    log = max(tmp_path.glob("*-wal"), key=lambda file: file.stat().st_size)
+    shutil.copy(str(log).removesuffix("-wal"), torn)
+    (tmp_path / "torn.mgrec-wal").write_bytes(log.read_bytes() + random.Random(0).randbytes(6000))
+    results = [replayed(record) for record in [*records, torn]]
+    assert all(result.identical for result in results)
+    assert sum(result.decisions > 0 for result in results) >= 10
+    for record in records:
+        assert "cut off" in render_html([review(record)])
+    assert not list(tmp_path.glob("*-wal"))
+
+
+def test_a_full_disk_stops_the_session_and_keeps_what_was_written(path, monkeypatch):
+    class SmallDisk(Recorder):
+        def _run(self):
+            pages = self._database.execute("PRAGMA page_count").fetchone()[0]
+            self._database.execute(f"PRAGMA max_page_count = {pages + 200}")
+            super()._run()
+
+    monkeypatch.setattr("edge.therapy.session.Recorder", SmallDisk)
+    monkeypatch.setattr(writer, "COMMIT_EVERY_S", 0)
+    with pytest.raises(RecordError, match=r"the disk is full. The session was stopped and the hand released"):
+        record_session(path, trials=500)
+    result = replayed(path)
+    assert result.identical
+    assert 50 < result.decisions < 250
+
+
+def test_a_stalled_disk_never_holds_up_the_loop_and_is_reported(path, monkeypatch):
+    record_session(path, trials=1)
+    edit(path, f"UPDATE session SET value = '{json.dumps(False)}' WHERE key = 'fast'")
+    stalled, freed = threading.Event(), threading.Event()
+    monkeypatch.setattr(Recorder, "_write", lambda recorder, turn: (stalled.set(), freed.wait()))
+    with Record(path) as record:
+        recorder = Recorder(path.with_name("2.mgrec"), record.header, {})
+    for _ in range(100):
+        recorder.add(Turn())
+    stalled.wait()
+    with monkeypatch.context() as patch:
+        patch.setattr(writer, "LONGEST_STALL_S", 0)
+        assert "the disk has taken nothing" in recorder.failure
+    freed.set()
+    recorder.close()

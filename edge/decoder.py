@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import itemgetter
 
 import numpy as np
 import numpy.typing as npt
@@ -53,6 +54,12 @@ def softmax(logits: Sequence[float]) -> Scores:
     return tuple([weight / total for weight in weights])
 
 
+@lru_cache(maxsize=2048)
+def _softmax_of_two(difference: float) -> Scores:
+    """A model's two int8 logits have only 511 differences, and working one out takes as long as a small network."""
+    return softmax((0.0, difference))
+
+
 class Decoder:
     """Decodes one stream, causally. It learns the stream's mean spectrum, so each recording needs a fresh one.
 
@@ -83,7 +90,8 @@ class Decoder:
         """Personalisation: given the logits and the features, it returns the logits to use."""
         chosen = self.montage
         self.plan = Plan.make(bundle.frontend, rate_hz, chosen.pairs, chosen.columns, rails_uv, chosen.inverted)
-        self._scores = lru_cache(maxsize=1024)(self._dequantise)
+        output = bundle.network.logit_quantisation
+        self._logit_of_byte = [(value - output.zero_point) * output.scale for value in (*range(128), *range(-128, 0))]
         self._check_golden_vectors()
         self.reset()
 
@@ -153,10 +161,9 @@ class Decoder:
                 samples[: len(part), used] = part
                 yield from self.push(samples[: len(part)])
 
-    def _dequantise(self, raw_logits: bytes) -> tuple[Scores, Scores]:
-        output = self.bundle.network.logit_quantisation
-        logits = tuple([(value - output.zero_point) * output.scale for value in memoryview(raw_logits).cast("b")])
-        return logits, softmax(logits)
+    def _scores(self, raw_logits: bytes) -> tuple[Scores, Scores]:
+        logits = itemgetter(*raw_logits)(self._logit_of_byte)
+        return logits, _softmax_of_two(logits[1] - logits[0]) if len(logits) == 2 else softmax(logits)
 
     def _check_golden_vectors(self) -> None:
         golden = self.bundle.golden

@@ -88,6 +88,15 @@ static bool has_format(const Py_buffer *view, const char *format)
     return view->format && strcmp(view->format + (view->format[0] == '='), format) == 0;
 }
 
+static bool put(PyObject *tuple, int index, PyObject *item) { return item && PyTuple_SetItem(tuple, index, item) == 0; }
+static PyObject *bytes_of(const void *values, int count) { return PyBytes_FromStringAndSize(values, count); }
+
+static bool put_outputs(PyObject *tuple, int index, const Network *network)
+{
+    return put(tuple, index, bytes_of(network->logits, network->logit_count)) &&
+           put(tuple, index + 1, bytes_of(network->features, network->feature_count));
+}
+
 static PyObject *run_image(Engine *self, const Py_buffer *view)
 {
     const Network *network = self->network;
@@ -99,8 +108,10 @@ static PyObject *run_image(Engine *self, const Py_buffer *view)
     PyThreadState *thread = PyEval_SaveThread();
     run_network(network, &(Image){view->buf, width * channels, channels, 1});
     PyEval_RestoreThread(thread);
-    return Py_BuildValue("y#y#", network->logits, (Py_ssize_t)network->logit_count, network->features,
-                         (Py_ssize_t)network->feature_count);
+    PyObject *outputs = PyTuple_New(2);
+    if (outputs && !put_outputs(outputs, 0, network))
+        Py_CLEAR(outputs);
+    return outputs;
 }
 
 static PyObject *image_bytearray(const FrontEnd *front_end)
@@ -116,12 +127,13 @@ static PyObject *latest_step(const Engine *self)
 {
     const FrontEnd *front_end = self->front_end;
     const Network *network = self->network;
-    long long steps = front_end->steps;
-    Py_ssize_t channels = front_end->channel_count;
-    if (!network)
-        return Py_BuildValue("Ly#N", steps, front_end->faults, channels, image_bytearray(front_end));
-    return Py_BuildValue("Ly#y#y#", steps, front_end->faults, channels, network->logits,
-                         (Py_ssize_t)network->logit_count, network->features, (Py_ssize_t)network->feature_count);
+    PyObject *step = PyTuple_New(network ? 4 : 3);
+    bool made = step && put(step, 0, PyLong_FromLongLong(front_end->steps)) &&
+                put(step, 1, bytes_of(front_end->faults, front_end->channel_count)) &&
+                (network ? put_outputs(step, 2, network) : put(step, 2, image_bytearray(front_end)));
+    if (!made)
+        Py_CLEAR(step);
+    return step;
 }
 
 static PyObject *push_samples(Engine *self, const Py_buffer *view)
@@ -155,11 +167,9 @@ static PyObject *kernels(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args))
     const Kernel *usable[MAX_KERNELS];
     int count = usable_kernels(usable);
     PyObject *names = PyTuple_New(count);
-    for (int i = 0; names && i < count; i++) {
-        PyObject *name = PyUnicode_FromString(usable[i]->name);
-        if (!name || PyTuple_SetItem(names, i, name) < 0)
+    for (int i = 0; names && i < count; i++)
+        if (!put(names, i, PyUnicode_FromString(usable[i]->name)))
             Py_CLEAR(names);
-    }
     return names;
 }
 

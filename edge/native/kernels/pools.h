@@ -69,7 +69,11 @@ INLINE void max_pool_planes(const Layer *layer, const int32_t *restrict taps, in
                 window_maxima(source + y * row_distance + 2 * i, taps, tap_count, maxima, 2);
                 store_with_border(output + i, even_cells(maxima[0], maxima[1]), inside + i, blank);
             }
-            for (int i = 0; stride != 2 && i < to.width * GROUP; i += GROUP) {
+            for (int i = 0; stride == 1 && i < to.width * GROUP; i += VECTOR_VALUES) {
+                window_maxima(source + y * row_distance + i, taps, tap_count, maxima, 1);
+                store_with_border(output + i, maxima[0], inside + i, blank);
+            }
+            for (int i = 0; stride > 2 && i < to.width * GROUP; i += GROUP) {
                 window_maxima(source + y * row_distance + stride * i, taps, tap_count, maxima, 1);
                 memcpy(output + i, maxima, sizeof(Cell));
             }

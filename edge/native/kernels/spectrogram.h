@@ -10,14 +10,20 @@ INLINE int16_t level_of(int32_t real, int32_t imaginary)
     return (int16_t)(linear + ((uint32_t)(uint16_t)(fraction * (256 - fraction)) * 89 >> 16));
 }
 
+/* Loops over a frame's levels go in chunks of this many. The last overruns into the next frame, or into the slack. */
+#define CHUNK 16
+
 static void sum_frames(const Spectrogram *spectrogram)
 {
-    int width = spectrogram->channels * spectrogram->pitch & -DFT_LANES, frames = spectrogram->frames;
-    int32_t *restrict sums = memset(spectrogram->sums, 0, width * sizeof *sums);
-    const int16_t *restrict levels = spectrogram->levels;
-    for (int frame = 0; frame < frames; frame++, levels += width)
-        for (int i = 0; i < width; i++)
-            sums[i] += levels[i];
+    int width = spectrogram->channels * spectrogram->pitch, frames = spectrogram->frames;
+    for (int start = 0; start < width; start += CHUNK) {
+        const int16_t *levels = spectrogram->levels + start;
+        int32_t sums[CHUNK] = {0};
+        for (int frame = 0; frame < frames; frame++, levels += width)
+            VECTORISED for (int i = 0; i < CHUNK; i++)
+                sums[i] += levels[i];
+        memcpy(spectrogram->sums + start, sums, sizeof sums);
+    }
 }
 
 static void transform(const Spectrogram *spectrogram, int first)
@@ -41,15 +47,20 @@ static void transform(const Spectrogram *spectrogram, int first)
     sum_frames(spectrogram);
 }
 
+INLINE void normalise_chunk(const int16_t *restrict levels, const int16_t *restrict means, int8_t *restrict image)
+{
+    VECTORISED for (int i = 0; i < CHUNK; i++) {
+        int16_t value = (int16_t)(levels[i] - means[i] + (1 << (IMAGE_SHIFT - 1))) >> IMAGE_SHIFT;
+        value = value < INT8_MIN ? INT8_MIN : value;
+        image[i] = (int8_t)(value > INT8_MAX ? INT8_MAX : value);
+    }
+}
+
 static void normalise(const Spectrogram *spectrogram)
 {
-    int width = spectrogram->channels * spectrogram->pitch & -DFT_LANES, frames = spectrogram->frames;
-    const int16_t *restrict levels = spectrogram->levels, *restrict means = spectrogram->means;
-    int8_t *restrict image = spectrogram->image;
-    for (int frame = 0; frame < frames; frame++, levels += width, image += width)
-        for (int i = 0; i < width; i++) {
-            int16_t value = (int16_t)(levels[i] - means[i] + (1 << (IMAGE_SHIFT - 1))) >> IMAGE_SHIFT;
-            value = value < INT8_MIN ? INT8_MIN : value;
-            image[i] = (int8_t)(value > INT8_MAX ? INT8_MAX : value);
-        }
+    const Spectrogram s = *spectrogram;
+    int width = s.channels * s.pitch;
+    for (int frame = 0; frame < s.frames * width; frame += width)
+        for (int start = 0; start < width; start += CHUNK)
+            normalise_chunk(s.levels + frame + start, s.means + start, s.image + frame + start);
 }

@@ -31,7 +31,8 @@ class RepeatFinder:
             if fingerprint == self._run[-1]:
                 continue
             self._run.append(fingerprint)
-            run = hash(tuple(self._run))
+            # On a 32-bit CPU one hash alone would collide about every twenty minutes.
+            run = (hash(tuple(self._run)) << 32) + fingerprint
             found[row] = run in self._newer or run in self._older
             self._newer.add(run)
             if len(self._newer) >= self._capacity:

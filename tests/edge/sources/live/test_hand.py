@@ -20,17 +20,17 @@ from tests.edge.sources.live.failures import ScriptedSource, healthy
 
 FAILS_AT_S = 6.0
 FAILURES = {
-    # name: (failure, the longest time until the hand is told to open)
-    "stops": (failures.stops, 0.45),
-    "repeats": (failures.repeats, 0.15),
-    "backlog": (failures.lags_ever_more, 1.3),
-    "bursts": (failures.bursts, 0.45),
-    "lost packets": (failures.loses_packets, 0.25),
-    "slow": (partial(failures.changes_rate, factor=0.5), 0.9),
-    "fast": (partial(failures.changes_rate, factor=2.0), 1.6),
-    "railed": (failures.rails, 0.25),
-    "flat": (failures.goes_flat, 0.25),
-    "electrode off": (failures.loses_an_electrode, 0.25),
+    # name: (failure, the time by which the last command to close has gone out)
+    "stops": (failures.stops, 0.2),
+    "repeats": (failures.repeats, 0.2),
+    "backlog": (failures.lags_ever_more, 1.1),
+    "bursts": (failures.bursts, 0.2),
+    "lost packets": (failures.loses_packets, 0.2),
+    "slow": (partial(failures.changes_rate, factor=0.5), 0.5),
+    "fast": (partial(failures.changes_rate, factor=2.0), 1.1),
+    "railed": (failures.rails, 0.2),
+    "flat": (failures.goes_flat, 0.2),
+    "electrode off": (failures.loses_an_electrode, 0.2),
     "mains": (failures.hums, 2.0),
 }
 

@@ -54,7 +54,7 @@ class Personaliser:
     """One patient's correction to one model. Set `decoder.adjust = personaliser.adjust`, and `learn` after a trial."""
 
     def __init__(self, bundle: Bundle) -> None:
-        head = bundle.graph.layers[-1] if bundle.graph else None
+        head = bundle.graph.layers[-1] if bundle.precision == "int8" else None
         if not isinstance(head, Dense) or head.weights.shape[1] > MAX_FEATURES:
             raise PersonalisationError(
                 f"model {bundle.name} cannot be personalised: that needs an int8 last layer of at most "

@@ -14,11 +14,11 @@ _ELAPSED = np.arange(1, STEP_SAMPLES + 1, dtype=np.int64)[:, None]
 
 
 class Moments(NamedTuple):
-    """Each channel's, after `count` good samples."""
+    """Each channel's, after `seen` good samples."""
 
     mean: Integers | int = 0
     variance: Integers | int = 0
-    count: int = 0
+    seen: int = 0
 
 
 def standardise(step: Integers, before: Moments, memory: int, clip: float) -> tuple[npt.NDArray[np.int8], Moments]:
@@ -27,12 +27,12 @@ def standardise(step: Integers, before: Moments, memory: int, clip: float) -> tu
     The moments are plain means at first, so no rest is needed to start them. After `memory` samples they decay by
     1 − 1/memory a sample: t samples weigh 1 − (1 − 1/memory)**t, which is t / (memory + t/2) to second order.
     """
-    divisors = np.minimum(before.count + _ELAPSED, memory + _ELAPSED // 2)
+    divisors = np.minimum(before.seen + _ELAPSED, memory + _ELAPSED // 2)
     samples = step << _EXTRA_BITS
     means = before.mean + (np.cumsum(samples - before.mean, axis=0) + divisors // 2) // divisors
     deviations = samples - means
     variances = before.variance + np.cumsum(deviations**2 - before.variance, axis=0) // divisors
     # IEEE rounds a root, a product and a quotient in one way only, so these are the same on every CPU.
     scores = np.rint(deviations * (127 / clip) / np.sqrt(np.maximum(variances, 1).astype(np.float64)))
-    after = Moments(means[-1], variances[-1], min(before.count + STEP_SAMPLES, 2 * memory))
+    after = Moments(means[-1], variances[-1], min(before.seen + STEP_SAMPLES, 2 * memory))
     return np.clip(scores, -127, 127).astype(np.int8), after

@@ -44,6 +44,8 @@ class Request:
             changes["montages"] = [self.montage]
             if len(self.montage) != recipe.frontend.channels:
                 changes = {"frontend.channels": len(self.montage), "frontend.mixing": None, **changes}
+            if recipe.frontend.waveform and recipe.frontend.waveform.laplacian:
+                changes = {"frontend.waveform.laplacian": self.montage, **changes}
         return recipe.changed(changes)
 
 

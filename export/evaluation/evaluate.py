@@ -128,7 +128,9 @@ def _train_folds(
     folds = list(PROTOCOLS[experiment.protocol](dataset, examples.trials, experiment.folds))
     temperature = None if experiment.calibrate else 1.0
     plans = [(fold, seed) for seed in experiment.seeds for fold in folds]
-    jobs = [Job(recipe.changed(fold.changes), fold.train, seed, start, temperature, workers.device) for fold, seed in plans]
+    jobs = [
+        Job(recipe.changed(fold.changes), fold.train, seed, start, temperature, workers.device) for fold, seed in plans
+    ]
     with workers.open(examples) as pool:
         first = {
             i: replace(jobs[i], rows=fold.pretrain) for i, (fold, _) in enumerate(plans) if fold.pretrain is not None
@@ -145,7 +147,7 @@ def _trained_on(bundle: Bundle, dataset: Dataset) -> bool:
 
 def _about(dataset: Dataset, trials: Trials, bundle: Bundle) -> dict[str, Any]:
     onsets = np.array([round(cue.onset_s / STEP_S) for cue in dataset.runs[trials.runs[0]].cues])
-    first_end = trials.steps[0, 0] - onsets[onsets <= trials.steps[0, 0] - bundle.frontend.window_steps].max()
+    first_end = trials.steps[0, 0] - onsets[onsets < trials.steps[0, 0]].max()
     return {
         "data": dataset.name,
         "credit": dataset.credit,

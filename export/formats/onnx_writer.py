@@ -6,7 +6,7 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
-from edge.graph import Add, AveragePool, Conv, Dense, Graph, Layer, MaxPool, same_padding
+from edge.graph import Add, AveragePool, Conv, Dense, Graph, Layer, MaxPool, Quantisation, same_padding
 
 _OPSET = 13
 _IR_VERSION = 7
@@ -20,19 +20,19 @@ def write_onnx(graph: Graph, metadata: dict[str, str]) -> bytes:
     outputs = {"logits": len(graph.layers), "features": graph.features}
     for name, tensor in outputs.items():
         writer.output(tensor, name)
-    model = helper.make_model(
-        helper.make_graph(
-            writer.nodes,
-            "mindgrip",
-            [_int8("image", graph.image_shape)],
-            [_int8(name, (int(np.prod(graph.shapes[tensor])),)) for name, tensor in outputs.items()],
-            writer.constants,
-        ),
-        producer_name="mindgrip",
-        opset_imports=[helper.make_opsetid("", _OPSET)],
-        ir_version=_IR_VERSION,
+    body = helper.make_graph(
+        writer.nodes,
+        "mindgrip",
+        [int8_tensor("image", graph.image_shape)],
+        [int8_tensor(name, (int(np.prod(graph.shapes[tensor])),)) for name, tensor in outputs.items()],
+        writer.constants,
     )
-    logits = graph.quantisations[-1]
+    return make_model(body, graph.logit_quantisation, metadata)
+
+
+def make_model(body: onnx.GraphProto, logits: Quantisation, metadata: dict[str, str]) -> bytes:
+    opsets = [helper.make_opsetid("", _OPSET)]
+    model = helper.make_model(body, producer_name="mindgrip", opset_imports=opsets, ir_version=_IR_VERSION)
     helper.set_model_props(
         model, {**metadata, "logits_scale": repr(logits.scale), "logits_zero_point": str(logits.zero_point)}
     )
@@ -40,7 +40,7 @@ def write_onnx(graph: Graph, metadata: dict[str, str]) -> bytes:
     return bytes(model.SerializeToString())
 
 
-def _int8(name: str, shape: tuple[int, ...]) -> onnx.ValueInfoProto:
+def int8_tensor(name: str, shape: tuple[int, ...]) -> onnx.ValueInfoProto:
     return helper.make_tensor_value_info(name, onnx.TensorProto.INT8, (1, *shape))
 
 

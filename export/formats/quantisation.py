@@ -1,14 +1,18 @@
 """Post-training quantisation: every scale is chosen here, once, for all three engines."""
 
+import math
+
 import numpy as np
 import numpy.typing as npt
 
 from edge.errors import MindgripError
+from edge.float_network import FloatNetwork
 from edge.frontend.normaliser import IMAGE_SCALE
 from edge.graph import MAX_BIAS, Add, AveragePool, Conv, Dense, Graph, Layer, MaxPool, Quantisation
-from export.formats.float_graph import FloatAdd, FloatConv, FloatDense, FloatGraph
+from export.formats.float_graph import FloatAdd, FloatConv, FloatDense, FloatFilter, FloatGraph, FloatMap
 
 _MIN_SPAN = 1e-3
+_MAX_LOGIT = 8.0
 
 
 def quantise(network: FloatGraph, images: npt.NDArray[np.int8]) -> Graph:
@@ -19,6 +23,8 @@ def quantise(network: FloatGraph, images: npt.NDArray[np.int8]) -> Graph:
     quantisations = [Quantisation(IMAGE_SCALE, 0)]
     layers: list[Layer] = []
     for layer, (low, high) in zip(network.layers, ranges[1:], strict=True):
+        if isinstance(layer, FloatFilter | FloatMap):
+            raise ValueError(f"{type(layer).__name__} has no int8 form; `export_bundle` keeps such a network in float")
         source = quantisations[layer.source]
         if isinstance(layer, MaxPool | AveragePool):
             layers.append(layer)
@@ -33,6 +39,27 @@ def quantise(network: FloatGraph, images: npt.NDArray[np.int8]) -> Graph:
             output = weighted.output
         quantisations.append(output)
     return Graph(images.shape[1:], quantisations[0], tuple(layers))
+
+
+def quantise_outputs(network: FloatGraph, images: npt.NDArray[np.int8]) -> FloatNetwork:
+    """Describe a network that stays in float, with int8 scales for its logits and its features alone."""
+    ranges, shapes, features = _ranges(network, images), network.shapes(images.shape[1:]), network.layers[-1].source
+    weighted = [
+        (layer, height * width)
+        for layer, (height, width, _) in zip(network.layers, shapes[1:], strict=True)
+        if isinstance(layer, FloatConv | FloatFilter | FloatDense)
+    ]
+    # Beyond the limit a probability is 0 or 1 anyway, and a wider range would coarsen those in between.
+    reach = min(1.5 * np.abs(ranges[-1]).max(), _MAX_LOGIT)
+    return FloatNetwork(
+        image_shape=shapes[0],
+        logit_count=shapes[-1][-1],
+        logit_quantisation=_affine(-reach, reach, min_scale=0),
+        feature_count=math.prod(shapes[features]),
+        feature_quantisation=_affine(ranges[features][0], ranges[features][1], min_scale=0),
+        parameters=sum(layer.weights.size + layer.bias.size for layer, _ in weighted),
+        multiply_adds=sum(layer.weights.size * places for layer, places in weighted),
+    )
 
 
 def _ranges(network: FloatGraph, images: npt.NDArray[np.int8]) -> np.ndarray:

@@ -9,7 +9,7 @@ from torch.nn import functional
 from edge.errors import SettingsError
 from edge.graph import AveragePool, MaxPool, Shape, same_padding
 from export.formats.float_graph import FloatAdd, FloatConv, FloatLayer
-from export.networks.base import Network, to_numpy
+from export.networks.base import Encoder, Network, fold_norm
 from export.recipes.tables import require
 
 MAX_DEPTH = 5
@@ -55,11 +55,7 @@ class Block(nn.Sequential):
         self.norm = nn.BatchNorm2d(filters)
 
     def fold(self, source: int, relu: bool) -> FloatConv:
-        norm = self.norm
-        assert norm.running_var is not None and norm.running_mean is not None
-        gain = norm.weight / (norm.running_var + norm.eps).sqrt()
-        weights = (self.conv.weight * gain[:, None, None, None]).permute(0, 2, 3, 1)
-        return FloatConv(source, to_numpy(weights), to_numpy(norm.bias - gain * norm.running_mean), relu)
+        return FloatConv(source, *fold_norm(self.conv.weight, self.norm), relu)
 
 
 class MegaBlock(nn.Module):
@@ -84,7 +80,7 @@ class MegaBlock(nn.Module):
             layers.append(FloatAdd(len(layers), first_output, relu=True))
 
 
-class MegaBlocks(Network):
+class MegaBlocks(Encoder):
     def __init__(self, settings: Settings, image_shape: Shape, classes: int) -> None:
         super().__init__()
         self._settings = settings
@@ -98,20 +94,29 @@ class MegaBlocks(Network):
         columns = (width - self._average[1]) // settings.average_stride[1] + 1
         self.head = nn.Linear(rows * columns * settings.filters[-1], classes)
 
-    def features(self, images: torch.Tensor) -> torch.Tensor:
+    def local_features(self, images: torch.Tensor) -> torch.Tensor:
         maps = images
-        for index, mega_block in enumerate(self.body):
-            maps = mega_block(self._pool(maps) if index else maps)
-        maps = functional.avg_pool2d(maps, self._average, self._settings.average_stride)
+        for mega_block in list(self.body)[:-1]:
+            maps = self._pool(mega_block(maps))
+        return maps
+
+    def global_features(self, maps: torch.Tensor) -> torch.Tensor:
+        maps = functional.avg_pool2d(self.body[-1](maps), self._average, self._settings.average_stride)
         return functional.dropout(maps.permute(0, 2, 3, 1).flatten(1), self._settings.dropout, self.training)
 
-    def fold_body(self) -> list[FloatLayer]:
+    def fold_local(self) -> list[FloatLayer]:
         layers: list[FloatLayer] = []
-        for index, mega_block in enumerate(self.body):
+        for mega_block in list(self.body)[:-1]:
             assert isinstance(mega_block, MegaBlock)
-            if index and self._pools:
-                layers.append(MaxPool(len(layers), self._settings.pool, self._settings.pool_stride))
             mega_block.fold_onto(layers)
+            if self._pools:
+                layers.append(MaxPool(len(layers), self._settings.pool, self._settings.pool_stride))
+        return layers
+
+    def fold_global(self, layers: list[FloatLayer]) -> list[FloatLayer]:
+        layers, last = list(layers), self.body[-1]
+        assert isinstance(last, MegaBlock)
+        last.fold_onto(layers)
         return [*layers, AveragePool(len(layers), self._average, self._settings.average_stride)]
 
     @property

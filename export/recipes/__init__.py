@@ -41,13 +41,13 @@ def default_recipe(classes: Collection[str]) -> Recipe:
 def recipe_to_toml(recipe: Recipe) -> str:
     """The whole recipe, as a file that `load_recipe` reads."""
 
-    def lines(table: dict[str, Any]) -> list[str]:
+    def section(table: dict[str, Any], prefix: str) -> str:
         plain = {key: value for key, value in table.items() if value is not None and not isinstance(value, dict)}
-        return [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in plain.items()]
+        lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in plain.items()]
+        inner = {prefix + key: value for key, value in table.items() if isinstance(value, dict)}
+        return "".join(lines + [f"\n[{name}]\n{section(value, f'{name}.')}" for name, value in inner.items()])
 
-    table = {"format_version": FORMAT_VERSION, **recipe.to_table()}
-    sections = [[f"[{key}]", *lines(value)] for key, value in table.items() if isinstance(value, dict)]
-    return "\n\n".join("\n".join(section) for section in [lines(table), *sections]) + "\n"
+    return section({"format_version": FORMAT_VERSION, **recipe.to_table()}, "")
 
 
 def _find(recipe: str | os.PathLike[str], folder: Path) -> Path:

@@ -2,10 +2,12 @@
 
 import dataclasses
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from edge.errors import SettingsError
 from edge.frontend import FrontEndSettings
 from export.recipes.tables import read_table, require
 
@@ -23,20 +25,33 @@ class Training:
     momentum: float = 0.9
     """SGDM's momentum, or Adam's β₁."""
     l2: float = 1e-4
+    prior: float = 0.0
+    """More L2, on every parameter: this divided by the number of trials, so that little data gives a simpler model."""
     schedule: str = "one-cycle"
     drop_every: float = 0.8
     """The `steps` schedule divides the rate by ten after each such share of the training."""
+    decay: float = 1.0
+    """The `exponential` schedule multiplies the rate by this after each epoch."""
+    validation: float = 0.0
+    """Share of the training trials that only choose the epoch to keep; 0 keeps the last."""
+    validation_part: int = 0
+    """Which of the 1/validation equal parts that is."""
+    patience: int = 0
+    """Stop after this many epochs with no lower validation loss; 0 never stops early."""
     averaging: float = 0.0
     """The result is the mean of the weights over this last share of the training."""
     bfloat16: bool = False
     """Compute in 16 bits. That is quicker for a large network on a CPU that has the instructions, else far slower."""
 
     def __post_init__(self) -> None:
-        require(self, "optimiser", self.optimiser in ("adam", "sgdm"), "adam or sgdm")
-        require(self, "schedule", self.schedule in ("one-cycle", "steps"), "one-cycle or steps")
+        require(self, "optimiser", self.optimiser in ("adam", "radam", "sgdm"), "adam, radam or sgdm")
+        schedules = "one-cycle", "steps", "exponential"
+        require(self, "schedule", self.schedule in schedules, "one-cycle, steps or exponential")
+        require(self, "decay", 0 < self.decay <= 1, "above 0 and at most 1")
+        require(self, "validation", self.validation == 0 or 0.01 <= self.validation <= 0.5, "0, or from 0.01 to 0.5")
         for name in ("epochs", "windows_per_trial", "batch", "rate", "drop_every"):
             require(self, name, getattr(self, name) > 0, "above 0")
-        for name in ("l2", "min_steps"):
+        for name in ("l2", "prior", "min_steps", "patience", "validation_part"):
             require(self, name, getattr(self, name) >= 0, "0 or more")
         for name in ("momentum", "averaging"):
             require(self, name, 0 <= getattr(self, name) < 1, "from 0 to below 1")
@@ -58,6 +73,8 @@ class Augmentation:
     """Deviation of the logarithm of a factor on the whole image: people differ in how deep their rhythms swing."""
     shift_rows: float = 0.0
     """Move each image along frequency by up to this many rows: people's rhythms peak in different places."""
+    crop: bool = False
+    """Let a waveform's window start at any of its samples between two steps."""
 
     def __post_init__(self) -> None:
         require(self, "recombine", 0 <= self.recombine <= 1, "from 0 to 1")
@@ -78,6 +95,13 @@ class Recipe:
     """A bundle whose weights training starts from."""
     calibration_folds: int = 3
     """How many extra models are trained to choose the temperature; 0 leaves it at one."""
+    span_s: tuple[float, float] | None = None
+    """The time after the cue that a trial's windows lie in; the whole trial if there is none."""
+    rivals: tuple[str, ...] = ()
+    """Other recipes. Cross-validation on the training trials chooses among them and this one."""
+    rival_folds: int = 3
+    target: str | None = None
+    """The subject whom the model is for, where the objective treats the other people's trials differently."""
     frontend: FrontEndSettings = field(default_factory=FrontEndSettings)
     network: dict[str, Any] = field(default_factory=lambda: {"name": "mega-blocks"})
     objective: dict[str, Any] = field(default_factory=lambda: {"name": "cross-entropy"})
@@ -91,6 +115,16 @@ class Recipe:
         require(self, "montages", fits, f"lists of {channels} derivations, as frontend.channels says")
         require(self, "classes", 1 != len(self.classes) == len(set(self.classes)), "two or more different names")
         require(self, "calibration_folds", self.calibration_folds == 0 or self.calibration_folds > 1, "0, or 2 or more")
+        require(self, "rival_folds", self.rival_folds > 1, "2 or more")
+        start_s, end_s = self.span_s or (0, math.inf)
+        require(
+            self,
+            "span_s",
+            start_s >= -2 and end_s - start_s > self.frontend.window_s - 1e-6,
+            "from -2 s on, and hold a window",
+        )
+        if self.augmentation.crop and not self.frontend.waveform:
+            raise SettingsError("augmentation.crop needs a [frontend.waveform] table; use shift_frames for an image")
 
     def to_table(self) -> dict[str, Any]:
         """Plain JSON values, from which `read_table` makes the same recipe."""
@@ -112,6 +146,6 @@ def merge_tables(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
     for key, value in changes.items():
         old = base.get(key)
         if isinstance(value, Mapping) and isinstance(old, Mapping) and value.get("name") in (None, old.get("name")):
-            value = {**old, **value}
+            value = merge_tables(old, value)
         merged[key] = value
     return merged

@@ -41,7 +41,7 @@ def load_part(package: str, role: str, table: Mapping[str, Any]) -> tuple[Module
     options = dict(table)
     name = options.pop("name", None)
     modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
-    names = [module.name.replace("_", "-") for module in modules if module.name != "base"]
+    names = [module.name.replace("_", "-") for module in modules if module.name != "base" and module.name[0] != "_"]
     if name not in names:
         raise SettingsError(f"{role}.name must be one of {', '.join(names)}, got {name!r}")
     module = importlib.import_module(f"{package}.{name.replace('-', '_')}")

@@ -37,6 +37,8 @@ class Batches:
                     f"{examples.name}: no trial of {name} with a usable signal is left to train on; "
                     "`mindgrip decode` shows each window's quality"
                 )
+        self._step = examples.images.shape[3] // recipe.frontend.window_steps
+        """A waveform's samples in one step."""
         self._batch = training.batch
         self._steps = max(math.ceil(len(rows) * training.windows_per_trial / training.batch), training.min_steps)
 
@@ -66,7 +68,16 @@ class Batches:
     def _draw(self, rows: Indices) -> npt.NDArray[np.int8]:
         """One usable window of each trial."""
         usable = self._examples.usable[rows]
-        return self._examples.images[rows, (self._random.random(usable.shape) + usable).argmax(axis=1)]
+        windows = (self._random.random(usable.shape) + usable).argmax(axis=1)
+        images = self._examples.images[rows, windows]
+        if self._settings.crop:
+            # Each window runs on, sample for sample, into the end of the next.
+            following = np.minimum(windows + 1, usable.shape[1] - 1)
+            shifts = self._random.integers(self._step, size=len(rows)) * usable[np.arange(len(rows)), following]
+            for index in np.flatnonzero(shifts * (following > windows)):
+                more = self._examples.images[rows[index], following[index], :, -self._step :]
+                images[index] = np.concatenate([images[index, :, shifts[index] :], more[:, : shifts[index]]], axis=1)
+        return images
 
     def _augment(self, rows: Indices) -> tuple[Floats, Indices]:
         settings, random = self._settings, self._random

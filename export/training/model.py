@@ -1,7 +1,7 @@
 """Train, calibrate, quantise and pack a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,10 @@ import numpy.typing as npt
 
 from edge.bundle import Bundle
 from export.datasets import Dataset
-from export.formats import build_bundle, quantise, verify_bundle
+from export.formats import export_bundle, verify_bundle
 from export.recipes import Recipe, default_recipe
 from export.training.calibration import fit_temperature, inner_folds
+from export.training.choice import choose_recipe
 from export.training.trainer import choose_device, fit
 from export.training.trials import Examples, Indices, cued_classes, load_examples
 from export.training.weights import ATTACHMENT, pack_weights, recipe_of, starting_weights
@@ -80,6 +81,10 @@ def fine_tuning_recipe(bundle: Bundle) -> Recipe:
 def train_job(examples: Examples, job: Job, progress: bool = False) -> Bundle:
     """Nothing outside `job.rows` is read: not for the weights, the temperature, or the ranges of the int8 graph."""
     recipe, trials = job.recipe, examples.trials
+    if recipe.rivals:
+        chosen, scores = choose_recipe(examples, job.rows, recipe, seed=job.seed, device=job.device, progress=progress)
+        bundle = train_job(examples, replace(job, recipe=chosen), progress)
+        return replace(bundle, card={**bundle.card, "choice": scores})
     start = starting_weights(job.start, recipe, trials.classes) if job.start else None
     options: dict[str, Any] = {"seed": job.seed, "start": start, "device": job.device, "progress": progress}
     network, losses = fit(examples, job.rows, recipe, **options)
@@ -97,8 +102,9 @@ def train_job(examples: Examples, job: Job, progress: bool = False) -> Bundle:
     if job.start:
         earlier = job.start.card.get("started_from", [])
         card["started_from"] = [*earlier, {"name": job.start.name, "data": job.start.card.get("data")}]
-    return build_bundle(
-        quantise(network.fold(temperature), sample_images(examples, job.rows, _RANGE_IMAGES)),
+    return export_bundle(
+        network.fold(temperature),
+        sample_images(examples, job.rows, _RANGE_IMAGES),
         name=recipe.name,
         classes=trials.classes,
         montages=recipe.montages,

@@ -1,4 +1,4 @@
-"""The one training loop. Its length is fixed beforehand, so no held-out trial has a say in it."""
+"""The one training loop. No trial outside the ones it is given has a say in its length."""
 
 import math
 from collections.abc import Iterator
@@ -13,8 +13,9 @@ from edge.errors import MindgripError, SettingsError
 from export.networks import Network, build_network
 from export.recipes import Recipe, Training
 from export.training.batches import Batches
-from export.training.objectives import Batch, Objective, build_objective
+from export.training.objectives import Batch, Objective, Solver, build_objective
 from export.training.trials import Examples, Indices
+from export.training.validation import EarlyStopping, one_window_each, split_off_validation
 
 Weights = dict[str, torch.Tensor]
 
@@ -55,10 +56,17 @@ def fit(
         if start:
             network.load_state_dict(network.state_dict() | start)
         objective = build_objective(recipe.objective, network)
-        objective.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        objective.prepare(len(examples.subjects))
+        rows, held_out = split_off_validation(examples, rows, training, seed)
         batches = Batches(examples, rows, recipe, seed)
+        if isinstance(objective, Solver):
+            with torch.no_grad():
+                objective.solve(one_window_each(examples, rows), _target(examples, rows, recipe))
+            return Fit(network.eval(), [])
+        stopping = EarlyStopping(one_window_each(examples, held_out), training.patience, device)
+        objective.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
         steps = training.epochs * len(batches)
-        optimiser = _optimiser(objective, training)
+        optimiser = _optimiser(objective, training, len(rows))
         schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: rate_factor(training, step, steps))
         average = AveragedModel(network, use_buffers=True)
         losses = []
@@ -71,6 +79,7 @@ def fit(
                     optimiser.zero_grad()
                     loss.backward()
                     optimiser.step()
+                    network.constrain()
                     schedule.step()
                     if schedule.last_epoch > steps * (1 - training.averaging):
                         average.update_parameters(network)
@@ -80,7 +89,11 @@ def fit(
                 if not math.isfinite(losses[-1]):
                     raise DivergedError(f"recipe {recipe.name}: training diverged; lower training.rate")
                 bar.set_postfix(epoch=len(losses), loss=f"{losses[-1]:.3f}")
-        if training.averaging:
+                if len(held_out) and stopping.should_stop(network):
+                    break
+        if stopping.best:
+            network.load_state_dict(stopping.best)
+        elif training.averaging:
             network.load_state_dict(average.module.state_dict())
     return Fit(network.cpu().eval(), losses)
 
@@ -89,6 +102,8 @@ def rate_factor(training: Training, step: int, steps: int) -> float:
     """The share of the learning rate to use at `step` of `steps`."""
     if training.schedule == "steps":
         return 0.1 ** int(step / steps / training.drop_every)
+    if training.schedule == "exponential":
+        return training.decay ** (step * training.epochs // steps)
     done = (step + 0.5) / steps
     return min(done / _WARM_UP, (1 - done) / (1 - _WARM_UP))
 
@@ -109,11 +124,22 @@ def reproducible(seed: int) -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def _optimiser(objective: Objective, training: Training) -> torch.optim.Optimizer:
+def _target(examples: Examples, rows: Indices, recipe: Recipe) -> int | None:
+    people = {examples.subjects[index]: int(index) for index in set(examples.trials.subjects[rows])}
+    if recipe.target and recipe.target not in people:
+        raise SettingsError(f"target must be one of the subjects {', '.join(sorted(people))}, got {recipe.target!r}")
+    return people.get(recipe.target or "")
+
+
+def _optimiser(objective: Objective, training: Training, trials: int) -> torch.optim.Optimizer:
+    prior = training.prior / trials
     groups = [
-        {"params": [p for p in objective.parameters() if p.ndim > 1], "weight_decay": training.l2},
-        {"params": [p for p in objective.parameters() if p.ndim <= 1]},
+        {"params": [p for p in objective.parameters() if p.ndim > 1], "weight_decay": training.l2 + prior},
+        {"params": [p for p in objective.parameters() if p.ndim <= 1], "weight_decay": prior},
     ]
     if training.optimiser == "sgdm":
         return torch.optim.SGD(groups, training.rate, momentum=training.momentum, foreach=True)
+    if training.optimiser == "radam":
+        betas = training.momentum, 0.999
+        return torch.optim.RAdam(groups, training.rate, betas, decoupled_weight_decay=True, foreach=True)
     return torch.optim.Adam(groups, training.rate, betas=(training.momentum, 0.999), foreach=True)

@@ -65,10 +65,12 @@ def cued_classes(dataset: Dataset) -> tuple[str, ...]:
     return tuple(sorted(names, key=lambda name: (name != "rest", name)))
 
 
-def find_trials(dataset: Dataset, classes: Sequence[str], frontend: FrontEndSettings) -> Trials:
+def find_trials(
+    dataset: Dataset, classes: Sequence[str], frontend: FrontEndSettings, span_s: Sequence[float] | None = None
+) -> Trials:
     """Give each cue of `classes` the windows that lie in its first 4 s, or in the data's usual trial if that is less.
 
-    The cue's onset is rounded to the decoder's 200 ms grid.
+    The cue's onset is rounded to the decoder's 200 ms grid. `span_s` narrows that time, or starts it before the cue.
     """
     cues = [
         (index, run, cue)
@@ -82,7 +84,9 @@ def find_trials(dataset: Dataset, classes: Sequence[str], frontend: FrontEndSett
             f"{', '.join(cued_classes(dataset)) or 'none'}; name them with --events or --classes"
         )
     trial_steps = round(min(TRIAL_S, median(cue.duration_s for *_, cue in cues)) / STEP_S)
-    if trial_steps < frontend.window_steps:
+    first_step = round(span_s[0] / STEP_S) if span_s else 0
+    trial_steps = min(trial_steps, round(span_s[1] / STEP_S)) if span_s else trial_steps
+    if trial_steps - first_step < frontend.window_steps:
         raise SourceError(
             f"{dataset.name}: its trials last {trial_steps * STEP_S:g} s, less than the window of "
             f"{frontend.window_s:g} s; lower frontend.window_samples"
@@ -91,12 +95,16 @@ def find_trials(dataset: Dataset, classes: Sequence[str], frontend: FrontEndSett
     for index, run, cue in cues:
         onset = round(cue.onset_s / STEP_S)
         recorded = int(run.recording.samples / run.recording.info.rate_hz / STEP_S + 1e-9)
-        if onset >= 0 and onset + trial_steps <= recorded and round(cue.duration_s / STEP_S) >= trial_steps:
+        if (
+            onset >= max(-first_step, 0)
+            and onset + trial_steps <= recorded
+            and round(cue.duration_s / STEP_S) >= trial_steps
+        ):
             rows.append((classes.index(cue.class_name), dataset.subjects.index(run.subject), index, onset))
     if {row[0] for row in rows} != set(range(len(classes))):
         raise SourceError(f"{dataset.name}: it lacks a whole trial of each of {', '.join(classes)}; record more")
     labels, subjects, runs, onsets = np.array(rows, dtype=np.int64).T
-    steps = onsets[:, None] + np.arange(frontend.window_steps, trial_steps + 1)
+    steps = onsets[:, None] + np.arange(first_step + frontend.window_steps, trial_steps + 1)
     lost = len(cues) - len(rows)
     notices = (f"Trials left out, as they are cut short: {lost} of {len(cues)}.",) if lost else ()
     return Trials(tuple(classes), labels, subjects, runs, steps, notices)
@@ -106,7 +114,7 @@ def load_examples(dataset: Dataset, recipe: Recipe, progress: bool = False) -> E
     """Run every recording through the front end, from its first sample, and keep the windows of its trials."""
     present = cued_classes(dataset)
     classes = recipe.classes if recipe.classes and set(recipe.classes) <= set(present) else present
-    trials = find_trials(dataset, classes, recipe.frontend)
+    trials = find_trials(dataset, classes, recipe.frontend, recipe.span_s)
     images = np.zeros((*trials.steps.shape, *recipe.frontend.image_shape), dtype=np.int8)
     usable = np.zeros(trials.steps.shape, dtype=np.bool_)
     montages, notices = [], []
@@ -146,7 +154,7 @@ def mirrored_channels(montage: Sequence[str]) -> tuple[int, ...] | None:
 
 def _windows(run: Run, montage: Montage, frontend: FrontEndSettings, steps: Indices) -> tuple[np.ndarray, np.ndarray]:
     info = run.recording.info
-    plan = Plan.make(frontend, info.rate_hz, montage.pairs, montage.columns, info.rails_uv)
+    plan = Plan.make(frontend, info.rate_hz, montage.pairs, montage.columns, info.rails_uv, montage.inverted)
     front_end, used, wanted = open_front_end(plan), list(plan.electrodes), set(steps.ravel().tolist())
     kept = {}
     for block in run.recording.blocks(used):

@@ -5,9 +5,9 @@ from typing import Any
 
 from export.networks import Network
 from export.recipes.tables import load_part
-from export.training.objectives.base import Batch, Objective
+from export.training.objectives.base import Batch, Objective, Solver
 
-__all__ = ["Batch", "Objective", "build_objective"]
+__all__ = ["Batch", "Objective", "Solver", "build_objective"]
 
 
 def build_objective(table: Mapping[str, Any], network: Network) -> Objective:

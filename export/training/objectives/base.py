@@ -23,5 +23,16 @@ class Objective(nn.Module):
         super().__init__()
         self.network = network
 
+    def prepare(self, subjects: int) -> None:
+        """Called once before training, with the number of people in the data."""
+
     def forward(self, batch: Batch) -> torch.Tensor:
+        raise NotImplementedError
+
+
+class Solver(Objective):
+    """An objective with a closed form, which needs no gradient steps."""
+
+    def solve(self, trials: Batch, target: int | None) -> None:
+        """Set the network's weights from a window of each training trial. `target` is whom the model is for."""
         raise NotImplementedError

@@ -1,33 +1,37 @@
 """`mindgrip inspect`: describe a recording."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 
 import click
 
 from edge.cli.options import json_option, notify, recording_options
-from edge.sources.files import open_recording
+from edge.sources.files import FileRecording, open_recording
 from edge.sources.files.summary import Summary, summarise
 
 
-@click.command()
-@click.argument("recording", type=click.Path(path_type=Path))
-@recording_options
-@json_option
-def command(
-    recording: Path, rate_hz: float | None, unit: str | None, labels: tuple[str, ...] | None, as_json: bool
-) -> None:
-    """Describe RECORDING: its rate, length, channels, amplitudes and events.
+def inspect_command(opener: Callable[..., FileRecording], help_text: str) -> click.Command:
+    """Make the command, which the workstation has too, for the formats that `opener` reads."""
 
-    Reads EDF, BDF, XDF, OpenBCI text, CSV and session records.
-    """
-    show(summarise(open_recording(recording, rate_hz=rate_hz, unit=unit, labels=labels, strict=False)), as_json)
+    @click.command(help=help_text)
+    @click.argument("recording", type=click.Path(path_type=Path))
+    @recording_options
+    @json_option
+    def inspect(recording: Path, as_json: bool, **options: object) -> None:
+        summary = summarise(opener(recording, strict=False, **options))
+        notify(summary.notices)
+        click.echo(json.dumps(asdict(summary), allow_nan=False) if as_json else "\n".join(_table(summary)))
+
+    return inspect
 
 
-def show(summary: Summary, as_json: bool) -> None:
-    notify(summary.notices)
-    click.echo(json.dumps(asdict(summary), allow_nan=False) if as_json else "\n".join(_table(summary)))
+command = inspect_command(
+    open_recording,
+    "Describe RECORDING: its rate, length, channels, amplitudes and events.\n\n"
+    "Reads EDF, BDF, XDF, OpenBCI text, CSV and session records.",
+)
 
 
 def _table(summary: Summary) -> list[str]:

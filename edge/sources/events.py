@@ -167,7 +167,7 @@ def _eegmmidb_map(stem: str) -> EventMap | None:
 def _rejected(cues: Sequence[Cue], events: Sequence[Event]) -> set[int]:
     """A rejection mark stands at its trial's start, or within it. "BAD…" and EEGLAB's cuts spoil what they overlap."""
     onsets_s = [cue.onset_s for cue in cues]
-    rejected = set()
+    rejected: set[int] = set()
     for event in events:
         is_span = event.label.lower().startswith("bad") or event.label == "boundary"
         if not is_span and _bare(event.label) not in _REJECTED_TRIAL:

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,9 +11,10 @@ from edge.errors import SourceError
 from edge.sources.base import Event
 from edge.sources.files.contents import Contents
 from edge.sources.files.notation import Notation, is_missing
-from edge.sources.files.text import read_text
+from edge.sources.files.text import is_unicode, read_text
 from edge.sources.files.units import microvolts_per
 
+_HEADER = re.compile(r"\bonset\b.*\bduration\b|\bduration\b.*\bonset\b|\bname\b.*\bunits\b", re.IGNORECASE)
 _LABEL_COLUMNS = ("trial_type", "value", "event_type")
 
 
@@ -40,7 +42,9 @@ def _sidecar(path: Path, kind: str) -> Path | None:
 
 
 def _rows(table: Path) -> list[dict[str, str]]:
-    lines = read_text(table).strip().split("\n")
+    lines = [line for line in read_text(table).replace("\0", "").strip().split("\n") if not line.startswith("```")]
+    header = next((index for index, line in enumerate(lines) if _HEADER.search(line)), 0)
+    lines = lines[header:] or [""]
     separator = max("\t;,", key=lines[0].count)
     try:
         rows = list(csv.reader(io.StringIO("\n".join(lines)), delimiter=separator, skipinitialspace=True))
@@ -77,4 +81,7 @@ def _with_events(contents: Contents, table: Path) -> Contents:
     if max(event.onset_s for event in events) > 2 * contents.samples / contents.rate_hz:
         notice = f"ignored {table.name}: its onsets run far past the end of the recording, so they are not in seconds"
         return replace(contents, notices=(*contents.notices, notice))
-    return replace(contents, events=tuple(events))
+    notices = [] if is_unicode(table) else [f"{table.name} is not UTF-8, as BIDS requires; read as Windows-1252"]
+    if len(events) < len(rows):
+        notices.append(f"rows of {table.name} left out, as they lack an onset or a label: {len(rows) - len(events)}")
+    return replace(contents, events=tuple(events), notices=(*contents.notices, *notices))

@@ -62,7 +62,8 @@ def load_dataset(
     """
     root = Path(path)
     runs: list[Run] = []
-    left_out, notices = [], []
+    left_out: list[str] = []
+    notices: list[str] = []
     for place in find_recordings(root):
         try:
             recording = open_any_recording(place.path, rate_hz=rate_hz, unit=unit, labels=labels)

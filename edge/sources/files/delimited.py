@@ -24,7 +24,7 @@ _CYTON_COUNTS = 256
 def read_delimited(path: Path, rate_hz: float | None = None) -> Contents:
     """Check every row, and find the rate, the gaps and the events. `rate_hz` serves if the file states none."""
     table = open_table(path)
-    first = next(table.batches(table.numeric[0]), None)
+    first = table.first_rows()
     layout = find_layout(table, first) if first else None
     if first is None or layout is None or not layout.signals:
         raise SourceError(f"it has no column of samples. Its columns are: {', '.join(filter(None, table.names))}")

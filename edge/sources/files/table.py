@@ -22,7 +22,8 @@ MAX_LINE_CHARACTERS = 2**17
 _SEPARATORS = "\t;,| "
 _HEAD_LINES = 300
 _SAMPLED_ROWS = 30
-_BATCH_CELLS = 2**15
+_BATCH_CELLS = 2**12
+_FIRST_ROWS, _FIRST_CELLS = 1000, 2**15
 _REMARK = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]?$)|```|//|(?i:total|sum|mean|average):?$)")  # but not #N/A or #DIV/0!
 _OTHER_UNIT = re.compile(r"[(\[].*[)\]]|m?s|sec|g|hz|%|-|n/a|a\.?u\.?", re.IGNORECASE)
 _FIRST_NAME = re.compile(r"time|epoch|sample|index", re.IGNORECASE)
@@ -76,7 +77,12 @@ class Table:
     """The columns that hold numbers."""
     first_line: int
 
-    def batches(self, needed: int, notices: list[str] | None = None) -> Iterator[Batch]:
+    def first_rows(self) -> Batch | None:
+        """Return enough rows to span several bursts of an amplifier, by which the columns can be judged."""
+        cells = min(_FIRST_ROWS * len(self.names), _FIRST_CELLS)
+        return next(self.batches(self.numeric[0], cells=cells), None)
+
+    def batches(self, needed: int, notices: list[str] | None = None, cells: int = _BATCH_CELLS) -> Iterator[Batch]:
         """Yield the data. A row must reach column `needed`, save the last, which a power loss may have cut."""
         width = len(self.names)
         lines: list[int] = []
@@ -94,7 +100,7 @@ class Table:
                 raise SourceError(f"line {line} has {len(row)} cells, but the header names {width}: correct it")
             lines.append(line)
             rows.append(row if len(row) == width else (row + [""] * width)[:width])
-            if len(rows) * width >= _BATCH_CELLS:
+            if len(rows) * width >= cells:
                 yield Batch(lines, list(zip(*rows, strict=True)), self.notation)
                 lines, rows = [], []
         if rows:
@@ -163,6 +169,8 @@ def _find_separator(lines: Sequence[str]) -> str:
         rows = [row for _, row in _rows(lines, separator, 1)]
         if rows and sum(len(row) > 1 for row in rows[len(rows) // 2 :]) > len(rows) // 4:
             scores[separator] = sum(map(_share_of_numbers, rows[len(rows) // 2 :]))
+    if scores.get(" ", 0) <= len(lines) / 4:
+        scores.pop(" ", None)  # prose and headers hold spaces too
     return max(scores, key=lambda separator: scores[separator], default=",")
 
 

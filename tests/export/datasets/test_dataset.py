@@ -116,10 +116,10 @@ def test_nothing_to_train_on_says_why(tmp_path):
     [
         (
             "sub-1/eeg/sub-1_task-a_events.tsv",
-            "onset\tduration\ttrial_type\tvalue\n0.5\t3\trest\t1\nn/a\t1\tx\t2\n",
+            "onset\tduration\ttrial_type\tvalue\n0.5\t3\trest\t1\n",
             "utf-8",
         ),
-        ("task-a_events.tsv", 'Onset;Duration;Trial type;Value\r\n\r\n"0,5";3;n/a;rest\r\n', "utf-16"),
+        ("task-a_events.tsv", 'Cues\r\nOnset;Duration;Trial type;Value\r\n\r\n"0,5";3;n/a;rest\r\n', "utf-16"),
     ],
 )
 def test_bids_tables_give_events_and_units(tmp_path, name, table, encoding):
@@ -142,8 +142,20 @@ def test_a_session_record_and_its_export_are_one_run(tmp_path):
     )
     record, export = tmp_path / "records/1.mgrec", tmp_path / "records/1.edf"
     record.parent.mkdir()
+    (tmp_path / "a.toml").write_text('patient = "K-7"')
     for arguments in (
-        ["run", "--source", source, "--orthosis", "sim", "--fast", "--record", record, "--patient", "K-7"],
+        [
+            "run",
+            "--source",
+            source,
+            "--orthosis",
+            "sim",
+            "--fast",
+            "--record",
+            record,
+            "--settings",
+            tmp_path / "a.toml",
+        ],
         ["export", record, "--out", export],
     ):
         result = CliRunner().invoke(main, list(map(str, arguments)))

@@ -204,6 +204,7 @@ def test_a_growing_file_gives_what_it_held_when_opened(tmp_path):
         (openvibe().replace("\n1.600,", "\n0.600,"), "backwards at line 402"),
         (openbci(4).replace("= 8", "= 999999999"), "claims 999999999 channels"),
         ("C3,Cz,C4\n", "no samples"),
+        (openbci(6, []), "no samples"),
         (table("", np.zeros((3, 5000))), "the limit is 2048 channels"),
         ("1," * 100_000, "over the limit"),
     ],

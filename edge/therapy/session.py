@@ -67,7 +67,7 @@ class Session:
             task = Task(decoder.classes, settings.affected_side)
             schedule, self._cues_from, notices = choose_schedule(rig, source, settings, task)
             carryover, carried = carry_over(previous, rig, settings, decoder) if previous else (Carryover(), [])
-            self.notices += notices + carried
+            self.notices += [*notices, *carried, _describe(settings)]
             course = Course(settings, task, schedule, decoder.bundle.frontend.window_s, carryover.control_peaks)
             self.loop = ControlLoop(source, decoder, orthosis, course, rig.deadline_ms, clock)
             if rig.markers:
@@ -203,6 +203,13 @@ class Session:
             started_utc=datetime.now(UTC).isoformat(timespec="seconds"),
             mindgrip=metadata.version("mindgrip"),
         )
+
+
+def _describe(settings: TherapySettings) -> str:
+    return (
+        f"Treating the {settings.affected_side} hand: {settings.feedback} feedback, up to {settings.range_percent:g}% "
+        f"closed, {settings.accepted_false_triggers:.0%} false triggers accepted."
+    )
 
 
 def _imagined(trial: Trial | None, time_s: float) -> str | None:

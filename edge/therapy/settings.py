@@ -127,7 +127,8 @@ class TherapySettings:
             close = difflib.get_close_matches(name.lower(), known, 1)
             hint = f"did you mean {close[0]}?" if close else f"the settings are {', '.join(known)}"
             raise SettingsError(f"{name!r} is not a setting; {hint}")
-        return cls(**{name: value for name, value in values.items() if name != "version"})
+        given = {name: value for name, value in values.items() if name != "version"}
+        return cls(**given | {name: given[name].lower() for name in _CHOICES if isinstance(given.get(name), str)})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "TherapySettings":
@@ -136,7 +137,13 @@ class TherapySettings:
         if len(content) > _MAX_FILE_BYTES:
             raise SettingsError(f"{path}: too large for a settings file; is it the right one?")
         try:
-            return cls.from_mapping(tomllib.loads(decode_text(content)))
+            values = tomllib.loads(decode_text(content))
+            if not values:
+                raise SettingsError("the file holds no settings")
+            settings = cls.from_mapping(values)
+            if not settings.comment.isascii() and _in_a_code_page(content):
+                raise SettingsError("the comment is in an unknown code page; save the file as UTF-8")
+            return settings
         except SettingsError as error:
             raise SettingsError(f"{path}: {error}") from error
         except (ValueError, RecursionError) as error:
@@ -160,3 +167,8 @@ def check_patient_id(patient: object) -> str:
             f"starting with a letter or a digit; got {patient!r}"
         )
     return patient
+
+
+def _in_a_code_page(content: bytes) -> bool:
+    """Neither UTF-8 nor, as zero bytes would show, UTF-16 or UTF-32."""
+    return b"\0" not in content and content.decode(errors="ignore").encode() != content

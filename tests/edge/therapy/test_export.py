@@ -11,6 +11,7 @@ from tests.edge.sources.stand_ins import ArrayRecording
 from tests.edge.therapy.bench import record_session
 from tests.eeg import noise
 
+CHANNELS = len(INFO.labels)
 CUES = (Event(4, "left", 4), Event(12, "right", 4), Event(24, "left", 4))
 
 
@@ -23,7 +24,7 @@ def recorded(folder, samples, rate_hz=250):
 @pytest.mark.parametrize(("name", "rate_hz"), [("x.edf", 250), ("x.bdf", 250), ("x.edf", 127.5)])
 def test_mne_reads_the_eeg_the_cues_and_the_gaps(tmp_path, name, rate_hz):
     mne = needs.module("mne")
-    samples = noise(25.5, rate_hz, 12) + np.linspace(-180_000, 180_000, 12)
+    samples = noise(25.5, rate_hz, CHANNELS) + np.linspace(-180_000, 180_000, CHANNELS)
     gap = slice(round(18 * rate_hz), round(20 * rate_hz))
     samples[gap] = np.nan
     assert export_edf(recorded(tmp_path, samples, rate_hz), tmp_path / name) == []
@@ -40,15 +41,15 @@ def test_mne_reads_the_eeg_the_cues_and_the_gaps(tmp_path, name, rate_hz):
 
 
 def test_a_range_too_wide_for_16_bits_is_pointed_out(tmp_path):
-    samples = noise(10, 250, 12)
+    samples = noise(10, 250, CHANNELS)
     samples[500, 3] = 187_000
     (notice,) = export_edf(recorded(tmp_path, samples), tmp_path / "x.edf")
-    assert "on C3; a .bdf file" in notice
+    assert f"on {INFO.labels[3]}; a .bdf file" in notice
 
 
 def test_training_reads_a_record_and_its_export_alike(tmp_path):
     datasets = needs.module("export.datasets")
-    record = recorded(tmp_path, noise(30, 250, 12))
+    record = recorded(tmp_path, noise(30, 250, CHANNELS))
     (tmp_path / "edf").mkdir()
     export_edf(record, tmp_path / "edf/1.edf")
     expected = [(cue.onset_s, cue.label, cue.duration_s) for cue in CUES]

@@ -3,7 +3,7 @@ import pytest
 from edge.errors import SettingsError
 from edge.therapy.settings import TherapySettings
 
-TEXT = '# Größe\npatient = "P-7"\naffected_side = "left"\nrange_percent = 40\n'
+TEXT = '# Größe\npatient = "P-7"\naffected_side = "Left"\nrange_percent = 40\n'
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -35,13 +35,15 @@ def test_saved_settings_come_back_and_are_private(tmp_path):
         ('personalise = "yes"', "true or false"),
         ('pacing = "self"', 'needs feedback = "triggered"'),
         ("speed_percent_s = 5", "a full grasp would take 15.0 s"),
+        ("# nothing", "holds no settings"),
+        ('comment = "Мир"', "save the file as UTF-8"),
         ("version = 2", "newer"),
         ("hold_s = 1,5", "not valid TOML"),
         ("[therapy]\ntrials = 3", "'therapy' is not a setting"),
     ],
 )
 def test_a_mistake_is_named_with_its_file(tmp_path, line, message):
-    (tmp_path / "p.toml").write_text(line)
+    (tmp_path / "p.toml").write_text(line, "cp1251")
     with pytest.raises(SettingsError, match=f"p.toml: .*{message}"):
         TherapySettings.load(tmp_path / "p.toml")
 

@@ -173,8 +173,8 @@ class Decoder:
         if got == expected:
             return
         if self.engine not in engines.EXACT_ENGINES and len(got) == len(expected):
-            probabilities = [[self._scores(logits)[1] for logits in side] for side in (got, expected)]
-            if np.abs(np.subtract(*probabilities)).max() <= ENGINE_TOLERANCE:
+            ours, theirs = (np.array([self._scores(logits)[1] for logits in side]) for side in (got, expected))
+            if np.abs(ours - theirs).max() <= ENGINE_TOLERANCE:
                 return
         remedy = "if --engine reference does not either, the bundle is damaged"
         raise BundleError(

@@ -56,7 +56,7 @@ def _weighted_sums(centred: Integers, layer: Conv | Dense) -> Integers:
 
 def _pools(tensor: Integers, layer: MaxPool | AveragePool) -> Integers:
     rows, columns = layer.stride
-    return sliding_window_view(tensor, layer.size, axis=(0, 1))[::rows, ::columns]  # type: ignore[call-overload]
+    return sliding_window_view(tensor, layer.size, axis=(0, 1))[::rows, ::columns]
 
 
 def _max_pool(tensor: Integers, layer: MaxPool) -> Integers:

@@ -41,13 +41,12 @@ def choose_montage(
                 f"the model needs {channels} derivations, such as {','.join(accepted[0])}; got {','.join(wanted)}"
             )
 
-    lacks = []
+    lacking: dict[str, list[str]] = {}
     for derivations in accepted if wanted is None else [wanted]:
         found = [_find_pair(name, labels) for name in derivations]
         pairs = tuple(signed[0] for signed in found if signed is not None)
         if len(pairs) < channels:
-            absent = ", ".join(name for name, pair in zip(derivations, found, strict=True) if pair is None)
-            lacks.append(f"{','.join(derivations)} lacks {absent}")
+            lacking[",".join(derivations)] = [name for name, pair in zip(derivations, found, strict=True) if not pair]
             continue
         if len({frozenset(pair) for pair in pairs}) < channels:
             raise MontageError(f"the montage {','.join(derivations)} uses one derivation twice")
@@ -56,8 +55,10 @@ def choose_montage(
             notice += " These channels must be bipolar already: against an ear or a mastoid they decode near chance."
         inverted = tuple(channel for channel, signed in enumerate(found) if signed and signed[1] < 0)
         return Montage(tuple(derivations), pairs, len(labels), (notice,), inverted)
+    nearest = min(reversed(lacking), key=lambda montage: len(lacking[montage]))
+    choices = f" The model takes {' or '.join(lacking)}." if len(lacking) > 1 else ""
     raise MontageError(
-        f"no montage fits the channels {list_labels(labels)} ({'; '.join(lacks)}). "
+        f"no montage fits the channels {list_labels(labels)}: {nearest} lacks {', '.join(lacking[nearest])}.{choices} "
         "Name the channels with --labels, or choose among them with --montage"
     )
 

@@ -27,7 +27,7 @@ def test_a_wanted_montage_may_name_labels_with_hyphens():
 @pytest.mark.parametrize(
     ("labels", "wanted", "message"),
     [
-        (["C3", "C4", "O1"], None, "channels C3, C4, O1 .* C3,Cz,C4 lacks Cz"),
+        (["C3", "C4", "O1"], None, "channels C3, C4, O1: C3,Cz,C4 lacks Cz"),
         (["C3", "Cz", "C4"], "C3,C4", "needs 3 derivations"),
         (["C3", "Cz", "C4"], "C3,C3,C4", "twice"),
         (["C3", "Cz", "C4"], "C3-C3,Cz,C4", "lacks C3-C3"),

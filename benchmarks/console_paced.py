@@ -39,7 +39,8 @@ def main(data: Path, deadline_ms: float, realtime: bool, screenshot: str | None)
             page.click("#start")
             if screenshot:
                 page.locator("#trial", has_text="6 of").wait_for()
-                page.locator("[data-cue=move] #hand[data-closure^='0.2']").wait_for(state="attached")
+                while not page.locator("[data-cue=move] #hand[data-closure^='0.9']").count():
+                    page.wait_for_timeout(30)
                 page.screenshot(path=screenshot)
                 return
             page.wait_for_timeout(120_000)

@@ -180,7 +180,9 @@ def _text(value: object) -> str:
 
 
 def _percent(share: float | None) -> str:
-    return "–" if share is None else f"{share:.0%}"
+    if share is None:
+        return "–"
+    return "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
 def _minutes(time_s: float) -> str:

@@ -109,7 +109,9 @@ def run(image: Path, recording: Path, timeout_s: float) -> bool:
         put(card, notes, notes.name)
         subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)
         put(card, key, key.name)
-        set_up(card, *settings, "modle = paper", f"ssh_key = {key.with_suffix('.pub').read_text()}")
+        put(card, RECIPE.parent / "edge/models/paper.mgrip", "new.mgrip")
+        settings += ["model = new.mgrip", f"ssh_key = {key.with_suffix('.pub').read_text()}"]
+        set_up(card, *settings, "modle = a slip of the finger")
         return boot(card, "second", image.with_name("second-boot.log"), timeout_s) is not None
 
 

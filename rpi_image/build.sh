@@ -48,7 +48,7 @@ cp -a --reflink=auto "$debian" "$work/root"
 "$recipe/lib/with-arm.sh" "$recipe/lib/customise.sh" "$work/root" "$work"/mindgrip-*.whl
 "$recipe/lib/assemble.sh" "$work/root" "$work/mindgrip.img"
 {
-    dpkg-query --admindir="$work/root/var/lib/dpkg" --show
+    dpkg-query --admindir="$work/root/var/lib/dpkg" --show --showformat='${Package}\t${Version}\n'
     find "$work/root/opt" -name '*.dist-info' -printf '%f\n' | sed -E 's/(.*)-(.*)\.dist-info/pip:\1\t\2/' | sort
 } >"$work/mindgrip.packages.txt"
 

@@ -48,7 +48,8 @@ def read_setup(path: Path) -> tuple[Setup, list[str]]:
         doubled = path.with_name(path.name + ".txt")
         remedy = f"rename {doubled.name} to {path.name}" if doubled.exists() else "put it back on the boot partition"
         return Setup(), [f"{path.name} cannot be read ({error.strerror}): {remedy}."]
-    text = decode_text(content)
+    # A guessed code page could misread a network's name, so such letters are let pass in comments only.
+    text = decode_text(content if b"\0" in content else content.decode(errors="replace").encode()).replace("\xa0", " ")
     if len(content) > _MAX_BYTES or "\0" in text or text.startswith("{\\rtf"):
         return Setup(), [f"{path.name} is not a short plain text file: save it as plain text, in UTF-8."]
 

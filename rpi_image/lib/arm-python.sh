@@ -21,7 +21,7 @@ flock 9
 if [[ ! -x $root/python ]]; then
     rm -rf "$root"
     bootstrap "$suite" "$root" --quiet --mode=chrootless --skip=check/chrootless --variant=extract --arch="$1" \
-        --include=python3-numpy,python3-serial,python3-click,libpython3-dev >&2
+        --include=python3-numpy,python3-serial,python3-click,python3-aiohttp,libpython3-dev >&2
     [[ -e $root/lib ]] || ln -s usr/lib "$root/lib"
     # No package script has run to choose a BLAS, hence the library path.
     cat >"$root/python" <<END

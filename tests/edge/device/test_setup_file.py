@@ -43,7 +43,7 @@ def test_the_template_states_the_defaults():
     assert read_setup(TEMPLATE) == (Setup(), [])
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_every_way_of_saving_means_the_same(read, encoding, line_end):
     assert read(TEXT.replace("\n", line_end).encode(encoding)) == (MEANING, [])
@@ -84,6 +84,11 @@ def test_a_mistake_names_its_line_spares_the_rest_and_quotes_no_secret(read, lin
     setup, (mistake,) = read(TEXT + line)
     assert setup == MEANING
     assert mistake.startswith("mindgrip.txt, line 9: ") and cause in mistake and "hunter2" not in mistake
+
+
+def test_a_code_page_is_harmless_in_a_comment_and_never_guessed_in_a_value(read):
+    assert read("# Zürich\nname = ward-3".encode("cp1252")) == (Setup(name="ward-3"), [])
+    assert "line 5: wifi_name has a letter in an unknown encoding" in read(TEXT.encode("cp1252"))[1][0]
 
 
 def test_wifi_stays_off_without_its_password(read):

@@ -1,6 +1,7 @@
 """A serial port that never makes its user wait, and that comes back after it is unplugged."""
 
 import os
+import select
 import termios
 import threading
 import time
@@ -61,9 +62,12 @@ class SerialLink:
         if port := self._port:
             try:
                 for _ in range(_MAX_READS):
-                    if not (waiting := port.in_waiting):
+                    # Unlike `in_waiting`, this also sees the bytes that the kernel has yet to hand to the terminal.
+                    if not select.select([port], [], [], 0)[0]:
                         break
-                    received += os.read(port.fileno(), min(waiting, _READ_BYTES))
+                    if not (more := os.read(port.fileno(), _READ_BYTES)):
+                        raise ConnectionResetError  # Readable but empty: the device is gone.
+                    received += more
             except BlockingIOError:
                 pass
             except OSError:

@@ -86,7 +86,7 @@ def _explain(path: str, error: Exception) -> str:
     if code == errno.ENOENT:
         found = ", ".join(f"{port.path} ({port.description})" for port in candidate_ports())
         remedy = f"Candidates: {found}" if found else "No USB serial port is present: check the cable"
-        return f"no such port. {remedy}. For a simulated orthosis, use sim"
+        return f"no such port. {remedy}. For a simulation, use sim"
     if code in (errno.EACCES, errno.EPERM):
         return f"permission denied. Run `sudo usermod -aG {_group(path)} $USER`, then log out and in again"
     if code in (errno.EAGAIN, errno.EBUSY):

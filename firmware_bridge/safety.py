@@ -22,12 +22,12 @@ class Safety:
         self.position = min(position, limits.max_percent * PER_PERCENT)
         self.fault = fault or (Fault.RESET if position else None)
         self.state = State.FAULT if self.fault else State.DISARMED
-        self._alarm_ms = now_ms
         self._stop_pressed = False
         self._current_ma: int | None = None
         self._target = self._speed_percent_s = self._lease_ms = self._overload_ms = 0
         self._stepped_moving = False
-        self._leased_ms = self._open_ms = self._asked_ms = self._stepped_ms = self._polled_ms = now_ms
+        self._leased_ms = self._asked_ms = self._alarm_ms = self._stepped_ms = self._polled_ms = now_ms
+        self._open_ms = now_ms - limits.max_hold_ms  # How long the hand was closed before a restart is unknown.
 
     @property
     def telemetry(self) -> Telemetry:

@@ -33,6 +33,8 @@ class DeviceSettings:
             if field.type is str:
                 if not isinstance(value, str):
                     raise ValueError(f"{field.name} must be text in quotes, not {value!r}")
+                if not value.isascii():  # A pasted no-break space in the release line would leave the hand closed.
+                    raise ValueError(f"{field.name} must be ASCII, but is {value!a}: type it again")
                 continue
             low, high = field.metadata["range"]
             if type(value) not in (int, field.type) or not low <= value <= high:
@@ -58,6 +60,8 @@ def read_settings(path: Path, kind: type[Settings]) -> Settings:
     try:
         table = tomllib.loads(_decode(path.read_bytes()))
         version = table.pop("version", VERSION)
+        if type(version) is not int:
+            raise ValueError(f"version must be a whole number without quotes, not {version!r}")
         if version != VERSION:
             raise ValueError(f"it has version {version!r}, and this mindgrip reads version {VERSION}: update mindgrip")
         fields = {field.name: field for field in dataclasses.fields(kind)}

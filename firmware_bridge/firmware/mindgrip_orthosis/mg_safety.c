@@ -13,7 +13,8 @@ static void settle(mg_safety *s)
 void mg_safety_init(mg_safety *s, const mg_limits *limits, uint32_t now_ms, uint16_t position, mg_fault fault)
 {
     *s = (mg_safety){.limits = *limits, .current_ma = MG_NO_READING};
-    s->leased_ms = s->open_ms = s->asked_ms = s->alarm_ms = s->stepped_ms = s->polled_ms = now_ms;
+    s->leased_ms = s->asked_ms = s->alarm_ms = s->stepped_ms = s->polled_ms = now_ms;
+    s->open_ms = now_ms - limits->max_hold_ms; /* how long the hand was closed before a restart is unknown */
     s->position = at_most(position, (uint16_t)(limits->max_percent * MG_PER_PERCENT));
     if (fault || position)
         mg_safety_latch(s, fault ? fault : MG_RESET);

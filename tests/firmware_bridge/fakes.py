@@ -1,0 +1,70 @@
+import os
+import select
+import tty
+
+
+class Clock:
+    def __init__(self):
+        self.now_s = 0.0
+
+    def __call__(self):
+        return self.now_s
+
+    def sleep(self, duration_s):
+        self.now_s += duration_s
+
+
+class MemoryLink:
+    """A `Link` to a function from the bytes sent to the bytes answered."""
+
+    name = "fake"
+
+    def __init__(self, answer=lambda message: b""):
+        self.answer = answer
+        self.connected, self.losses = True, 0
+        self.incoming = b""
+        self.sent = []
+
+    def read(self):
+        received, self.incoming = self.incoming, b""
+        return received
+
+    def write(self, message):
+        if self.connected:
+            self.sent.append(message)
+            self.incoming += self.answer(message)
+        return self.connected
+
+    def unplug(self):
+        self.connected, self.losses = False, self.losses + 1
+
+    def close(self):
+        self.connected = False
+
+
+class Pty:
+    """A serial port whose device is played by the test."""
+
+    def __init__(self):
+        self.near, self._far = os.openpty()
+        tty.setraw(self._far)
+        self.path = os.ttyname(self._far)
+
+    def read_until(self, ending):
+        received = b""
+        while not received.endswith(ending):
+            assert select.select([self.near], [], [], 60)[0], received
+            received += os.read(self.near, 1)
+        return received
+
+    def unplug(self):
+        if self.near is not None:
+            os.close(self.near)
+            os.close(self._far)
+            self.near = None
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self.unplug()

@@ -33,6 +33,6 @@ def bandpass_matrix(band_hz: tuple[float, float], order: int) -> npt.NDArray[np.
 def bandpass(inputs: Integers, matrix: npt.NDArray[np.float64]) -> Integers:
     """Filter one step of (history + step, channels).
 
-    Inputs are below 2**17 and a row's absolute sum is below 2**18, so a float64 holds every sum exactly.
+    Inputs are below 2**17 and a row's absolute sum is below 2**19, so a float64 holds every sum exactly.
     """
     return round_shift((matrix @ inputs.astype(np.float64)).astype(np.int64), TAP_BITS)

@@ -8,6 +8,7 @@ _COMMANDS = {
     "train": "Train, quantise, export and verify a model.",
     "evaluate": "Measure a recipe's accuracy.",
     "search": "Search for a recipe's best settings.",
+    "explain": "Show what a model listens to.",
     "inspect": "Describe a recording in any format.",
     "convert": "Write a recording as EDF+ or BDF+, for the device.",
     "fetch": "Download a public data set.",

@@ -1,4 +1,4 @@
-"""The shallow network: temporal and spatial filters, then the logarithm of each one's power over time."""
+"""Milanés Hermosilla et al. 2021: temporal and spatial filters, then the logarithm of each one's power over time."""
 
 from dataclasses import dataclass
 

@@ -86,8 +86,7 @@ static void answer(const Kernel *kernel, String plan, String graph, String input
     const char *error = NULL;
     FrontEnd *front_end = plan.size ? load_front_end(kernel, plan.bytes, plan.size, &error) : NULL;
     Network *network = graph.size && !error ? load_network(kernel, graph.bytes, graph.size, &error) : NULL;
-    if (front_end && network &&
-        !network_accepts(network, front_end->frequencies, front_end->spectrogram.frames, front_end->channel_count))
+    if (front_end && network && !makes_image_for(front_end, network))
         error = "the front end's image does not fit the network";
     if (front_end && !error)
         run_stream(front_end, network, input);

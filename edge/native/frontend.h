@@ -1,7 +1,7 @@
 /* From microvolts to images. It equals edge/frontend/reference.py bit for bit, and takes its names from there. */
 #pragma once
 
-#include "kernel.h"
+#include "network.h"
 
 #define STEP_SAMPLES 50
 #define MAINS_FREQUENCIES 2
@@ -66,6 +66,8 @@ typedef struct {
     const uint8_t *next;
     size_t rows;
 } Samples;
+
+bool makes_image_for(const FrontEnd *front_end, const Network *network);
 
 /* Takes samples until they complete a window, and returns true; or until there are none left. */
 bool next_window(FrontEnd *front_end, Samples *samples);

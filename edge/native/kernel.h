@@ -51,7 +51,8 @@ typedef struct {
     const Tensor *source, *other, *output;
     int low, high; /* limits of a stored output, ReLU included */
 
-    /* CONV and DENSE, for each output: ((bias + sum) × multiplier + rounding) >> 32 >> shift. ADD has two multipliers. */
+    /* CONV and DENSE, for each output: ((bias + sum) × multiplier + rounding) >> 32 >> shift.
+     * ADD has two multipliers alone. */
     int32_t *bias, *multipliers, *shifts;
     int64_t *roundings;
 

@@ -38,9 +38,7 @@ static PyObject *make_engine(PyTypeObject *type, const char *name, const char *p
         self->front_end = load_front_end(kernel, plan, plan_size, &error);
     if (graph && !error)
         self->network = load_network(kernel, graph, graph_size, &error);
-    const FrontEnd *front_end = self->front_end;
-    if (front_end && self->network &&
-        !network_accepts(self->network, front_end->frequencies, front_end->spectrogram.frames, front_end->channel_count))
+    if (self->front_end && self->network && !makes_image_for(self->front_end, self->network))
         error = "the front end's image does not fit the network";
     if (!error)
         return (PyObject *)self;
@@ -52,7 +50,9 @@ static PyObject *network_new(PyTypeObject *type, PyObject *args, PyObject *Py_UN
 {
     const char *kernel, *graph;
     Py_ssize_t size;
-    return PyArg_ParseTuple(args, "sy#", &kernel, &graph, &size) ? make_engine(type, kernel, NULL, 0, graph, size) : NULL;
+    if (!PyArg_ParseTuple(args, "sy#", &kernel, &graph, &size))
+        return NULL;
+    return make_engine(type, kernel, NULL, 0, graph, size);
 }
 
 static PyObject *stream_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
@@ -184,7 +184,7 @@ static int add_type(PyObject *module, const char *name, newfunc make, PyMethodDe
 
 static int add_types(PyObject *module)
 {
-    static PyMethodDef network_methods[] = {{"run", network_run, METH_O, "Return an image's logits and features."}, {0}};
+    static PyMethodDef network_methods[] = {{"run", network_run, METH_O, "Return logits and features."}, {0}};
     static PyMethodDef stream_methods[] = {
         {"push", stream_push, METH_O,
          "Return (steps, faults, logits, features) for each new window, or with no network (steps, faults, image)."},
@@ -196,7 +196,7 @@ static int add_types(PyObject *module)
 
 __attribute__((visibility("default"))) PyMODINIT_FUNC PyInit__core(void)
 {
-    static PyMethodDef functions[] = {{"kernels", kernels, METH_NOARGS, "Name this CPU's kernels, quickest first."}, {0}};
+    static PyMethodDef functions[] = {{"kernels", kernels, METH_NOARGS, "This CPU's kernels, quickest first."}, {0}};
     static PyModuleDef_Slot slots[] = {{Py_mod_exec, add_types}, {0, NULL}};
     static PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "edge.native._core", .m_methods = functions,
                                  .m_slots = slots};

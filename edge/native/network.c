@@ -40,7 +40,7 @@ static int read_zero_point(Loader *loader) { return read_int(loader, -128, 127, 
 
 static const Tensor *read_source(Draft *draft, int index)
 {
-    return &draft->network->tensors[read_int(&draft->loader, 0, index, "a layer reads a tensor that does not exist yet")];
+    return draft->network->tensors + read_int(&draft->loader, 0, index, "a layer's source does not exist yet");
 }
 
 static void read_output_range(Draft *draft, int index)
@@ -109,7 +109,8 @@ static void read_add(Draft *draft, int index, Layer *layer)
     const Tensor *source = layer->source;
     read_output_range(draft, index);
     const Tensor *other = layer->other = read_source(draft, index);
-    require(&draft->loader, other->grid == source->grid && other->channels == source->channels, "summands differ in shape");
+    bool alike = other->grid == source->grid && other->channels == source->channels;
+    require(&draft->loader, alike, "summands differ in shape");
     layer->multipliers = read_ints(&draft->loader, 2, 0, MAX_ADD_MULTIPLIER, "a summand's multiplier is out of range");
     shape_tensor(draft, index + 1, source->grid->height, source->grid->width, source->channels);
 }
@@ -212,12 +213,6 @@ void free_network(Network *network)
 {
     if (network)
         free_blocks(network->blocks);
-}
-
-bool network_accepts(const Network *network, int height, int width, int channels)
-{
-    const Tensor *image = network->tensors;
-    return image->grid->height == height && image->grid->width == width && image->channels == channels;
 }
 
 void run_network(const Network *network, const Image *image)

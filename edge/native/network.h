@@ -19,5 +19,4 @@ typedef struct {
 Network *load_network(const Kernel *kernel, const void *description, size_t size, const char **error);
 void free_network(Network *network);
 
-bool network_accepts(const Network *network, int height, int width, int channels);
 void run_network(const Network *network, const Image *image);

@@ -112,8 +112,9 @@ static void lay_out_spectrogram(Loader *loader, FrontEnd *front_end, int frame_s
         return;
     for (int channel = 0; channel < channels; channel++)
         front_end->channels[channel].window = signal + channel * window;
+    int first = (window - frame_samples) % hop_samples; /* so that the last frame ends the window */
     for (int line = 0; line < lines; line++)
-        starts[line] = line % channels * window + (window - frame_samples) % hop_samples + line / channels * hop_samples;
+        starts[line] = line % channels * window + first + line / channels * hop_samples;
     spectrogram->signal = signal;
     spectrogram->starts = starts;
     front_end->new_frames = STEP_SAMPLES % hop_samples ? frames : min_int(STEP_SAMPLES / hop_samples, frames);
@@ -156,6 +157,13 @@ FrontEnd *load_front_end(const Kernel *kernel, const void *description, size_t s
     }
     front_end->blocks = loader.blocks;
     return front_end;
+}
+
+bool makes_image_for(const FrontEnd *front_end, const Network *network)
+{
+    const Tensor *image = network->tensors;
+    return image->grid->height == front_end->frequencies && image->grid->width == front_end->spectrogram.frames &&
+           image->channels == front_end->channel_count;
 }
 
 void free_front_end(FrontEnd *front_end)

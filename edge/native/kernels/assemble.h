@@ -2,7 +2,7 @@
  * Value and Cell, and:
  *
  *   convolve_tile(layer, tile, strips, outputs)
- *       Writes `outputs` channels, a constant, of TILE_STRIPS strips, with blanks wherever they cross the border.
+ *       Writes `outputs` channels, a constant, of TILE_STRIPS strips, and leaves the border blank.
  *   dft(basis, frames, taps, real, imaginary)
  *       Writes (DFT_FRAMES, DFT_LANES) sums of each part, which start from DFT_ROUNDING.
  */

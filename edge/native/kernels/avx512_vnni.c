@@ -23,11 +23,12 @@
 #define VECTOR_BYTES 64
 typedef uint8_t Value;
 typedef uint32_t Cell;
+typedef __m512i Register;
 
 INLINE __m512i broadcast(const void *cell) { return _mm512_set1_epi32(load_int32(cell)); }
 
 /* With the intrinsics for these two, GCC 12 copies every sum to another register and back. */
-INLINE __m512i dot_bytes(__m512i sums, __m512i values, __m512i weights)
+INLINE __m512i dot_cells(__m512i sums, __m512i values, __m512i weights)
 {
     __asm__("vpdpbusd %2, %1, %0" : "+v"(sums) : "v"(values), "v"(weights));
     return sums;
@@ -39,12 +40,15 @@ INLINE __m512i dot_words(__m512i sums, __m512i a, __m512i b)
     return sums;
 }
 
+#include "x86_common.h"
+
 INLINE __m512i requantise_strip(const Layer *layer, int output, __m512i sums)
 {
     __m512i multiplier = broadcast(layer->multipliers + output), rounding = _mm512_set1_epi64(layer->roundings[output]);
     __m512i even = _mm512_add_epi64(_mm512_mul_epi32(sums, multiplier), rounding);
     __m512i odd = _mm512_add_epi64(_mm512_mul_epi32(_mm512_shuffle_epi32(sums, _MM_PERM_DDBB), multiplier), rounding);
-    return _mm512_srav_epi32(_mm512_mask_shuffle_epi32(odd, 0x5555, even, _MM_PERM_DDBB), broadcast(layer->shifts + output));
+    __m512i high_halves = _mm512_mask_shuffle_epi32(odd, 0x5555, even, _MM_PERM_DDBB);
+    return _mm512_srav_epi32(high_halves, broadcast(layer->shifts + output));
 }
 
 /* Four channels of int32 become 16 cells of bytes, saturated. */
@@ -59,25 +63,8 @@ INLINE __m512i pack_cells(const __m512i channels[GROUP], __m512i blank)
 INLINE void convolve_tile(const Layer *layer, const Tile *tile, const int32_t *strips, const int outputs)
 {
     const Grid *grid = layer->output->grid;
-    const Value *sources[TILE_STRIPS];
-    const int8_t *weights = tile->weights;
-    __m512i sums[TILE_OUTPUTS][TILE_STRIPS], pixels[TILE_STRIPS];
-    UNROLLED for (int s = 0; s < TILE_STRIPS; s++) {
-        sources[s] = (const Value *)layer->source->values + strips[s];
-        UNROLLED for (int o = 0; o < outputs; o++)
-            sums[o][s] = broadcast(layer->bias + tile->first + o);
-    }
-    const int32_t *tap = layer->taps, *end = tap + layer->tap_count;
-    do {
-        UNROLLED for (int s = 0; s < TILE_STRIPS; s++)
-            pixels[s] = _mm512_loadu_si512(bytes_after(sources[s], *tap));
-        UNROLLED for (int o = 0; o < outputs; o++) {
-            __m512i weight = broadcast(weights + o * GROUP);
-            UNROLLED for (int s = 0; s < TILE_STRIPS; s++)
-                sums[o][s] = dot_bytes(sums[o][s], pixels[s], weight);
-        }
-        weights += outputs * GROUP;
-    } while (++tap < end);
+    __m512i sums[TILE_OUTPUTS][TILE_STRIPS];
+    sum_tile(layer, tile, strips, sums, outputs);
 
     Value *plane = (Value *)layer->output->values + tile->first / GROUP * grid->plane;
     UNROLLED for (int o = 0; o < outputs; o += GROUP, plane += grid->plane) {
@@ -85,33 +72,15 @@ INLINE void convolve_tile(const Layer *layer, const Tile *tile, const int32_t *s
         UNROLLED for (int s = 0; s < TILE_STRIPS; s++) {
             __m512i channels[GROUP];
             UNROLLED for (int i = 0; i < GROUP; i++)
-                channels[i] = o + i < outputs ? requantise_strip(layer, tile->first + o + i, sums[o + i][s]) : _mm512_setzero_si512();
+                channels[i] = o + i < outputs ? requantise_strip(layer, tile->first + o + i, sums[o + i][s])
+                                              : _mm512_setzero_si512();
             cells[s] = pack_cells(channels, _mm512_set1_epi16((int16_t)layer->output->blank));
             cells[s] = _mm512_max_epu8(cells[s], _mm512_set1_epi8((char)layer->low));
         }
         UNROLLED for (int s = 0; s < TILE_STRIPS; s++) {
-            __mmask16 inside = _mm512_movepi32_mask(_mm512_loadu_si512((const Value *)grid->inside + strips[s]));
+            __mmask16 inside = _mm512_movepi32_mask(load((const Value *)grid->inside + strips[s]));
             _mm512_mask_storeu_epi32(plane + strips[s], inside, cells[s]);
         }
-    }
-}
-
-INLINE void dft(const int16_t *basis, const int16_t *const *frames, int taps, int32_t *real, int32_t *imaginary)
-{
-    __m512i sums[DFT_FRAMES][2];
-    UNROLLED for (int f = 0; f < DFT_FRAMES; f++)
-        sums[f][0] = sums[f][1] = _mm512_set1_epi32(DFT_ROUNDING);
-    for (int tap = 0; tap < taps; tap += DFT_GROUP, basis += 2 * DFT_LANES * DFT_GROUP) {
-        __m512i cosines = _mm512_loadu_si512(basis), sines = _mm512_loadu_si512(basis + DFT_LANES * DFT_GROUP);
-        UNROLLED for (int f = 0; f < DFT_FRAMES; f++) {
-            __m512i samples = broadcast(frames[f] + tap);
-            sums[f][0] = dot_words(sums[f][0], samples, cosines);
-            sums[f][1] = dot_words(sums[f][1], samples, sines);
-        }
-    }
-    UNROLLED for (int f = 0; f < DFT_FRAMES; f++) {
-        _mm512_storeu_si512(real + f * DFT_LANES, sums[f][0]);
-        _mm512_storeu_si512(imaginary + f * DFT_LANES, sums[f][1]);
     }
 }
 

@@ -22,5 +22,6 @@ INLINE const void *bytes_after(const void *start, int32_t bytes) { return (const
 
 INLINE int32_t requantise(const Layer *layer, int output, int32_t sum)
 {
-    return (int32_t)(((int64_t)sum * layer->multipliers[output] + layer->roundings[output]) >> 32) >> layer->shifts[output];
+    int64_t product = (int64_t)sum * layer->multipliers[output] + layer->roundings[output];
+    return (int32_t)(product >> 32) >> layer->shifts[output];
 }

@@ -93,7 +93,8 @@ static void dense(const Layer *layer)
         int32_t sum = 0;
         for (int i = 0; i < inputs; i++)
             sum += layer->flat[i] * weights[i];
-        int value = clamp(requantise(layer, output, sum + layer->bias[output]) + tensor->blank, layer->low, layer->high);
+        int scaled = requantise(layer, output, sum + layer->bias[output]);
+        int value = clamp(scaled + tensor->blank, layer->low, layer->high);
         *channel_values(tensor, output) = (Value)value;
         layer->results[output] = (int8_t)(value - tensor->offset);
     }

@@ -28,12 +28,10 @@ typedef uint16_t Cell;
 
 INLINE void convolve_tile(const Layer *layer, const Tile *tile, const int32_t *strips, const int outputs)
 {
-    const Grid *grid = layer->output->grid;
     const Value *source = (const Value *)layer->source->values + *strips, *weights = tile->weights;
     const int32_t *tap = layer->taps, *end = tap + layer->tap_count;
     int32x4_t sums[TILE_OUTPUTS][2];
-    UNROLLED for (int o = 0; o < outputs; o++)
-        sums[o][0] = sums[o][1] = spread(layer->bias + tile->first, o);
+    start_from_bias(layer, tile->first, sums, outputs);
     do {
         Lanes lanes[(TILE_TAPS * TILE_OUTPUTS + LANES - 1) / LANES];
         int16x8_t pixels[TILE_TAPS];
@@ -51,6 +49,7 @@ INLINE void convolve_tile(const Layer *layer, const Tile *tile, const int32_t *s
                 }
     } while (tap < end);
 
+    const Grid *grid = layer->output->grid;
     int16x8_t values[TILE_OUTPUTS];
     requantise_tile(layer, tile->first, sums, values, outputs);
     /* In the border both limits are zero, which is the blank. */

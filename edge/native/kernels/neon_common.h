@@ -52,7 +52,16 @@ INLINE int32x4_t multiply_add(int32x4_t sums, int16x8_t a, const int half, Lanes
 #endif
 
 /* Every lane holds values[output]. Neighbouring outputs share one load. */
-INLINE int32x4_t spread(const int32_t *values, const int output) { return vdupq_n_s32(vld1q_s32(values + output / 4 * 4)[output % 4]); }
+INLINE int32x4_t spread(const int32_t *values, const int output)
+{
+    return vdupq_n_s32(vld1q_s32(values + output / 4 * 4)[output % 4]);
+}
+
+INLINE void start_from_bias(const Layer *layer, int first, int32x4_t sums[][2], const int outputs)
+{
+    UNROLLED for (int o = 0; o < outputs; o++)
+        sums[o][0] = sums[o][1] = spread(layer->bias + first, o);
+}
 
 /* Eight pixels of each output, saturated to int16. The product's floor at 2^31, then a rounding shift, is exact. */
 INLINE void requantise_tile(const Layer *layer, int first, int32x4_t sums[][2], int16x8_t *values, const int outputs)

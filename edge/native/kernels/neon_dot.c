@@ -30,12 +30,10 @@ INLINE int32x4_t dot(int32x4_t sums, int8x16_t cells, int8x16_t weights, const i
 
 INLINE void convolve_tile(const Layer *layer, const Tile *tile, const int32_t *strips, const int outputs)
 {
-    const Grid *grid = layer->output->grid;
     const Value *source = (const Value *)layer->source->values + *strips, *weights = tile->weights;
     const int32_t *tap = layer->taps, *end = tap + layer->tap_count;
     int32x4_t sums[TILE_OUTPUTS][2];
-    UNROLLED for (int o = 0; o < outputs; o++)
-        sums[o][0] = sums[o][1] = spread(layer->bias + tile->first, o);
+    start_from_bias(layer, tile->first, sums, outputs);
     do {
         int8x16_t left = vld1q_s8(bytes_after(source, *tap)), right = vld1q_s8(bytes_after(source + 4 * GROUP, *tap));
         UNROLLED for (int o = 0; o < outputs; o++) {
@@ -46,6 +44,7 @@ INLINE void convolve_tile(const Layer *layer, const Tile *tile, const int32_t *s
         weights += outputs * GROUP;
     } while (++tap < end);
 
+    const Grid *grid = layer->output->grid;
     int16x8_t blank = vdupq_n_s16((int16_t)layer->output->blank), scaled[TILE_OUTPUTS];
     requantise_tile(layer, tile->first, sums, scaled, outputs);
     int8x8_t channels[TILE_OUTPUTS];

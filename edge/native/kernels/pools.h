@@ -120,7 +120,8 @@ static void average_pool(const Layer *layer)
                 }
                 UNROLLED for (int i = 0; i < GROUP; i++) {
                     int32_t sum = sums[i] - offset * count, sign = sum >> 31;
-                    int32_t size = (int32_t)((uint32_t)((sum ^ sign) - sign + count / 2) * reciprocal >> RECIPROCAL_BITS);
+                    uint32_t rounded = (sum ^ sign) - sign + count / 2; /* ties go away from zero */
+                    int32_t size = (int32_t)(rounded * reciprocal >> RECIPROCAL_BITS);
                     output[y * to.pitch + x + i] = (Value)((size ^ sign) - sign + offset);
                 }
             }

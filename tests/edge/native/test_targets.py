@@ -15,14 +15,15 @@ from edge.native.description import describe_graph, describe_plan
 from tests import eeg, needs
 from tests.edge.native import cases
 
-SANITISE = ("-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+SANITISE = ("-Og", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 # ASan's shadow memory does not fit under qemu, so the ARM builds that are sanitised have UBSan alone.
-TRAP = ("-O1", "-fsanitize=undefined", "-fsanitize-undefined-trap-on-error")
+TRAP = ("-Og", "-fsanitize=undefined", "-fsanitize-undefined-trap-on-error")
 BUILDS = {
     "aarch64": ("aarch64-linux-gnu-gcc", "-static"),
     "aarch64-ubsan": ("aarch64-linux-gnu-gcc", "-static", *TRAP),
     "armhf": ("arm-linux-gnueabihf-gcc", "-static"),
     "armv6": ("arm-linux-gnueabihf-gcc", "-static", "-march=armv6+fp", "-marm"),  # as 32-bit Pi OS compiles
+    "x86_64": ("x86_64-linux-gnu-gcc", "-static"),
     "sanitised": ("gcc", *SANITISE),
 }
 
@@ -35,7 +36,7 @@ def runner(tmp_path_factory):
         return build_runner(tmp_path_factory.mktemp(build), needs.tool(compiler), *flags)
 
     def make(build, cpu=None):
-        emulator = "qemu-aarch64-static" if build.startswith("aarch64") else "qemu-arm-static"
+        emulator = f"qemu-{'arm' if build.startswith('arm') else build.partition('-')[0]}-static"
         return Runner([needs.tool(emulator), "-cpu", cpu, program(build)] if cpu else [program(build)])
 
     # The leak check needs ptrace, which containers often forbid.
@@ -85,6 +86,8 @@ def real_cases():
         ("armhf", "cortex-a7", ["neon", "scalar"]),
         ("armhf", "cortex-a7,neon=off", ["scalar"]),
         ("armv6", "cortex-a7", ["neon", "scalar"]),
+        ("x86_64", "Haswell", ["avx2", "scalar"]),
+        ("x86_64", "Nehalem", ["scalar"]),
     ],
 )
 def test_each_cpu_is_offered_what_it_can_run(runner, build, cpu, kernels):
@@ -101,6 +104,7 @@ def test_each_cpu_is_offered_what_it_can_run(runner, build, cpu, kernels):
         ("armhf", "cortex-a7", ["neon"]),
         ("armhf", "cortex-a7,neon=off", ["scalar"]),
         ("armv6", "cortex-a7", ["neon"]),
+        ("x86_64", "Nehalem", ["scalar"]),
         ("sanitised", None, None),
     ],
 )

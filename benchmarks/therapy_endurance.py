@@ -3,7 +3,7 @@
     python -m benchmarks.therapy_endurance [--hours 8]
 
 A real 15-channel recording plays in a loop, with drawn cues, personalisation, the simulated orthosis and a record
-(450 MB, in the temporary folder). Needs Linux and MINDGRIP_DATA.
+(over 600 MB, in the temporary folder). Needs Linux and MINDGRIP_DATA.
 """
 
 import itertools

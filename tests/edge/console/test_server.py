@@ -119,7 +119,7 @@ def test_over_tls_a_named_console_makes_a_code_and_limits_guesses(tmp_path):
         talk(conversation, ssl=ssl.create_default_context(cafile=pem))
 
 
-def test_when_either_process_is_killed_nothing_resumes_and_the_record_reads(tmp_path):
+def test_when_the_page_or_either_process_is_lost_nothing_resumes_and_the_record_reads(tmp_path):
     def bedside_pid():
         return int(Path(f"/proc/{server.pid}/task/{server.pid}/children").read_text())
 
@@ -132,6 +132,9 @@ def test_when_either_process_is_killed_nothing_resumes_and_the_record_reads(tmp_
         await client.post(url + "api/patients", json={"patient": "P-1"})
         async with client.ws_connect(url + "api/live") as page:
             await start(page)
+        async with client.ws_connect(url + "api/live") as page:
+            paused = await until(page, lambda state: state["session"]["phase"] == "paused")
+            assert paused["session"]["paused_because"] == "the controlling page was lost"
             os.kill(bedside_pid(), signal.SIGKILL)
             await until(page, lambda state: "being restarted" in "".join(state["problems"]))
             assert (await until(page, lambda state: state["ready"]))["session"] is None

@@ -86,12 +86,12 @@ def grasping(state: State, after_s: float = 0) -> bool:
 
 
 def check_idle(name: str) -> None:
-    """Ready for three seconds, with no session and an orthosis that is open and disarmed throughout."""
+    """For three seconds there is no session, and the orthosis is connected, open and disarmed."""
     states: list[State] = []
 
     def seen_enough(state: State) -> bool:
         states.append(state)
-        return sum(each["ready"] for each in states) >= 15
+        return sum(bool(each["orthosis"]) for each in states) >= 15
 
     asyncio.run(attend(seen_enough))
     seen = {
@@ -172,17 +172,18 @@ def second() -> None:
     names = sorted(path.name for path in RECORDS.glob("*.mgrec"))
     check("the records are in order", names == ["0001.mgrec", record.name], names)
 
-    async def visit() -> tuple[State, int, int]:
+    async def visit() -> tuple[State, int, int, int]:
         async with tablet() as page:
             about = await (await page.get("/api/about")).json()
             report = f"/api/patients/P-1/sessions/{record.stem}/report.html"
             unpaired = (await page.get(report)).status
             await page.post("/api/pair", json={"code": before["status"]["Pairing code"]})
-            return about, unpaired, (await page.get(report)).status
+            download = report.replace("report.html", "record.mgrec")
+            return about, unpaired, (await page.get(report)).status, (await page.get(download)).status
 
     about, *answers = asyncio.run(visit())
     check("a set-up mistake is on the page", "did you mean model" in str(about["problems"]), about["problems"])
-    check("the cut session's report opens, with the old pairing code only", answers == [401, 200], answers)
+    check("the old pairing code opens the cut session's report and record", answers == [401, 200, 200], answers)
     check("the certificate is the same", before["status"].items() <= status().items(), status()["Certificate SHA-256"])
     check_idle("nothing resumed")
     with Record(record) as opened:

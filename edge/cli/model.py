@@ -26,7 +26,7 @@ def show(model: str | None, data_dir: Path, as_json: bool) -> None:
     store = ModelStore(data_dir)
     where = {"model": model} if model else {"model": store.current(), "previous": store.previous()}
     bundle = Bundle.load(model or store.current())
-    facts = {"name": bundle.name, **where, "classes": bundle.classes, "montages": bundle.montages}
+    facts: dict[str, object] = {"name": bundle.name, **where, "classes": bundle.classes, "montages": bundle.montages}
     facts |= {"fingerprint": bundle.fingerprint, "card": dict(bundle.card), "shipped": shipped_models()}
     click.echo(json.dumps(facts, indent=2) if as_json else "\n".join(_outline(facts)))
 

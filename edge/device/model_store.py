@@ -48,7 +48,7 @@ class ModelStore:
     def install(self, model: str, budget_ms: float = 10.0) -> Bundle:
         """Put a shipped model or a file into use, if its checksums, golden vectors and latency pass here."""
         bundle = Bundle.load(model)
-        require_budget(Decoder(bundle), budget_ms)
+        require_budget(bundle, budget_ms)
         with self._locked():
             self._write(self._adopt(self._read_or_start_afresh(), model, bundle))
         return bundle
@@ -70,7 +70,7 @@ class ModelStore:
         with self._locked():
             choice = self._read_or_start_afresh()
             if name != choice.requested or (name == choice.current and not self._is_intact(name)):
-                require_budget(Decoder(bundle), budget_ms)
+                require_budget(bundle, budget_ms)
                 self._write(replace(self._adopt(choice, model, bundle), requested=name))
 
     def _adopt(self, choice: Choice, model: str, bundle: Bundle) -> Choice:

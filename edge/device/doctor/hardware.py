@@ -4,11 +4,11 @@ import os
 import pwd
 import shutil
 import stat
-import subprocess
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from edge.bench import read_machine
 from edge.device.doctor.finding import Finding
 from edge.device.layout import SERVICE_USER, Handover, Layout
 
@@ -80,32 +80,17 @@ def _check_latency_timer(layout: Layout, port: str) -> Iterator[Finding]:
 
 
 def check_power(layout: Layout) -> Finding:
-    flags = _throttle_flags(layout)
-    if flags is None:
-        with suppress(OSError):
-            if (layout.root / "proc/device-tree/model").read_bytes().startswith(b"Raspberry Pi"):
-                remedy = f"if the red power light ever goes out, {_SUPPLY}"
-                return Finding("power", "absent", "this kernel does not report under-voltage", remedy)
+    machine = read_machine(layout.root)
+    if not (machine.board or "").startswith("Raspberry Pi"):
         return Finding("power", "absent", "no under-voltage sensor: this is not a Raspberry Pi")
-    if flags & 0x1:
-        return Finding("power", "failed", "under-voltage now", _SUPPLY)
-    if flags & 0x10000:
-        return Finding("power", "warning", "under-voltage since the last boot", _SUPPLY)
-    if flags & 0xE000E:
-        return Finding("power", "warning", "the CPU has been slowed down by heat", "fit a heat sink, and give it air")
-    return Finding("power", "ok", "no under-voltage")
-
-
-def _throttle_flags(layout: Layout) -> int | None:
-    """The firmware's word: bit 0 is under-voltage, bits 1-3 throttling, and bits 16-19 the same since boot."""
-    with suppress(OSError, ValueError, subprocess.SubprocessError):
-        answer = subprocess.run(["vcgencmd", "get_throttled"], capture_output=True, text=True, timeout=5).stdout
-        return int(answer.partition("=")[2], 16)
-    for sensor in layout.root.glob("sys/class/hwmon/*"):
-        with suppress(OSError, ValueError):
-            if (sensor / "name").read_text().strip() == "rpi_volt":
-                return int((sensor / "in0_lcrit_alarm").read_text())
-    return None
+    if machine.throttling is None:
+        remedy = f"if the red power light ever goes out, {_SUPPLY}"
+        return Finding("power", "absent", "this kernel does not report under-voltage", remedy)
+    if not machine.throttling:
+        return Finding("power", "ok", "no under-voltage and no throttling")
+    detail = ", ".join(machine.throttling)
+    remedy = _SUPPLY if "under-voltage" in detail else "fit a heat sink, and give it air"
+    return Finding("power", "failed" if "under-voltage" in machine.throttling else "warning", detail, remedy)
 
 
 def check_disk(data_dir: Path) -> Finding:

@@ -63,11 +63,11 @@ def check_models(in_use: str) -> Iterator[Finding]:
 
 def check_budget(model: str, budget_ms: float) -> Finding:
     try:
-        decoder = Decoder.load(model)
+        bundle = Decoder.load(model).bundle
     except (MindgripError, OSError):
         return Finding("budget", "failed", "not measured, as the model does not load", "mend the model first")
     try:
-        p99_ms = require_budget(decoder, budget_ms)
+        p99_ms = require_budget(bundle, budget_ms)
     except MindgripError as error:
         return Finding("budget", "failed", str(error), "end other programs; mindgrip bench shows where the time goes")
     return Finding("budget", "ok", f"a step takes {p99_ms:.3g} ms of {budget_ms:g} ms (99th percentile)")

@@ -87,16 +87,17 @@ def test_ports_their_permissions_and_their_timers(layout, monkeypatch):
     ("flags", "status", "cause"),
     [
         ("0x0", "ok", "no"),
-        ("0x50005", "failed", "now"),
-        ("0x50000", "warning", "since"),
+        ("0x50005", "failed", "power supply"),
+        ("0x50000", "warning", "under-voltage since boot"),
         ("0x80008", "warning", "heat"),
     ],
 )
 def test_power_from_the_firmware(layout, monkeypatch, flags, status, cause):
+    write(layout.root / "proc/device-tree/model", "Raspberry Pi 5 Model B\0")
     write(layout.root / "vcgencmd", f"#!/bin/sh\necho throttled={flags}", 0o755)
     monkeypatch.setenv("PATH", str(layout.root))
     finding = hardware.check_power(layout)
-    assert finding.status == status and cause in finding.detail
+    assert finding.status == status and cause in finding.detail + finding.remedy
 
 
 def test_power_from_the_kernel_or_not_at_all(layout, monkeypatch):

@@ -2,11 +2,11 @@ import dataclasses
 import itertools
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
 
-from edge import Decoder
 from edge.bundle import Bundle
 from edge.cli import main
 from edge.device.budget import require_budget
@@ -105,11 +105,12 @@ def test_a_newer_store_is_left_alone(store):
         store.install("left-right", AMPLE_MS)
 
 
-def test_the_budget_forgives_a_busy_moment_but_not_a_slow_model():
-    def clock(*steps_s):
-        return itertools.accumulate(itertools.chain(*steps_s)).__next__
+def test_the_budget_forgives_a_busy_moment_but_not_a_slow_model(monkeypatch):
+    def verdict(*p99s_ms):
+        measured = (SimpleNamespace(p50_ms=1, p99_ms=p99_ms) for p99_ms in (0, *p99s_ms))
+        monkeypatch.setattr("edge.device.budget.step_latency", lambda bundle, **_: next(measured))
+        return require_budget(Bundle.load("left-right"), 10)
 
-    decoder = Decoder.load()
-    assert require_budget(decoder, 10, clock([0.05] * 30, itertools.repeat(0.002))) == pytest.approx(2)
+    assert verdict(50, 2) == 2
     with pytest.raises(BundleError, match="takes 11 ms"):
-        require_budget(decoder, 10, clock(itertools.repeat(0.011)))
+        verdict(11, 11, 11)

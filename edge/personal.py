@@ -25,20 +25,18 @@ FORMAT_VERSION = 1
 MAX_FEATURES = 1024
 MAX_CORRECTION = 2.0
 """No logit is ever moved by more than this."""
-MAX_DRIFT = 2.0
+MAX_DRIFT = 3.0
 """The learnt weights stay within this many times the length of the network's own."""
 
-_PRIOR_SPREAD = 0.7
-"""Prior deviation of each learnt weight, as a share of the root mean square of the network's own."""
-_GAIN_SPREAD = 0.3
-"""Prior deviation of a factor on the network's own answer."""
-_BIAS_SPREAD = 0.1
+_PRIOR_VARIANCE = 8.0
+"""Of each learnt weight, as a multiple of the mean square of the network's own."""
+_BIAS_VARIANCE = 0.001
 _TRIAL_WEIGHT = 2.0
 """A trial's windows overlap, and count as this many independent ones."""
 _CURVATURE = 0.35
-_MEMORY_TRIALS = 1000
-_CENTRE_TRIALS = 30
-_MAX_LEAD = 8
+_MEMORY_TRIALS = 3000
+_CENTRE_TRIALS = 60
+_MAX_LEAD = 10
 """A class that has had this many more trials than another, lately, teaches nothing until the other catches up."""
 
 _MAGIC = b"MGPS"
@@ -69,7 +67,8 @@ class Personaliser:
         self._bias = head.bias * head.weight_scales.astype(np.float64) * step
         self._zero = bundle.graph.quantisations[head.source].zero_point
         self._length = _length(self._own)
-        self._prior = self._prior_covariance()
+        variance = _PRIOR_VARIANCE * self._length * self._length / self._own.size
+        self._prior = np.diag([variance] * len(self._own) + [_BIAS_VARIANCE])
         self.reset()
 
     def reset(self) -> None:
@@ -151,14 +150,6 @@ class Personaliser:
     @property
     def _state(self) -> tuple[Doubles, ...]:
         return self._counts, self._leads, self._means, self._centre, self._weights, self._covariance
-
-    def _prior_covariance(self) -> Doubles:
-        features, classes = self._own.shape
-        variance = self._length * self._length / self._own.size * (_PRIOR_SPREAD * _PRIOR_SPREAD)
-        prior = np.diag([variance] * features + [_BIAS_SPREAD * _BIAS_SPREAD])
-        for column in self._own.T * _GAIN_SPREAD:
-            prior[:-1, :-1] += column[:, None] * column / classes
-        return prior
 
     def _inputs(self, features: bytes) -> Doubles:
         """The features against this patient's usual ones, and a one for the bias."""

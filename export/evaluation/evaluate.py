@@ -48,20 +48,27 @@ def evaluate(
     experiment: Experiment | None = None,
     *,
     examples: Examples | None = None,
+    montage: Sequence[str] | None = None,
     workers: Workers = IN_PROCESS,
     cache: Path | None = None,
     progress: bool = False,
 ) -> Evaluation:
-    """Measure a recipe. `examples` saves loading them again; `cache` is a folder that keeps the trained models."""
+    """Measure a recipe. `examples` saves loading them again; `cache` is a folder that keeps the trained models.
+
+    `montage` decodes the held-out recordings with other derivations than those trained on, and then in int8 only.
+    """
     experiment = experiment or Experiment()
     examples = examples or load_examples(dataset, recipe, progress)
     trials = examples.trials
     folds, bundles = _train_folds(dataset, examples, recipe, experiment, workers, cache, progress)
     pairs = list(zip(folds * len(experiment.seeds), bundles, strict=True))
+    same = None if montage else examples
     parts = [
         score_windows(bundle, examples, fold.test)
         if experiment.reuse_windows and not experiment.personalise
-        else score(bundle, dataset, trials, fold.test, personalise=experiment.personalise, examples=examples)
+        else score(
+            bundle, dataset, trials, fold.test, personalise=experiment.personalise, montage=montage, examples=same
+        )
         for fold, bundle in tqdm(pairs, "Decoding", unit="model", disable=not progress, leave=False)
     ]
     scores = tuple(Scores.join(parts[start : start + len(folds)]) for start in range(0, len(parts), len(folds)))

@@ -18,12 +18,16 @@ from export.training.trials import Examples, Indices, cued_classes, load_example
 from export.training.weights import ATTACHMENT, pack_weights, recipe_of, starting_weights
 
 FINE_TUNING = {
-    "training.epochs": 10,
+    "objective": {"name": "cross-entropy", "lapse": 0},
+    "training.epochs": 6,
     "training.rate": 0.003,
     "augmentation.mirror": False,
     "augmentation.shift_rows": 0,
 }
-"""How `fine_tuning_recipe` differs from the bundle's own. A stroke is not symmetric, so nothing is mirrored."""
+"""How `fine_tuning_recipe` differs from the bundle's own.
+
+A stroke is not symmetric, so nothing is mirrored; and a trial that surprises the model is no lapse, but news.
+"""
 
 _RANGE_IMAGES = 1024
 _VERIFIED_IMAGES = 300

@@ -53,7 +53,7 @@ class Session:
             )
         if record is not None:
             check_new(Path(record))
-        self.rig = rig
+        self.rig = rig = dataclasses.replace(rig, montage=settings.montage or rig.montage)
         self.ended: str | None = None
         """Why the session ended, once it has."""
         self.failure: str | None = None
@@ -68,6 +68,11 @@ class Session:
             schedule, self._cues_from, notices = choose_schedule(rig, source, settings, task)
             carryover, carried = carry_over(previous, rig, settings, decoder) if previous else (Carryover(), [])
             self.notices += [*notices, *carried, _describe(settings)]
+            if (decoder.bundle.name, task.side) == ("grasp-rest", "left") and not rig.montage:
+                raise SettingsError(
+                    "grasp-rest reads a right hand. For a left one, mirror it in the patient's settings: "
+                    'montage = "C4-P4,F4-C4,C3-P3"'
+                )
             course = Course(settings, task, schedule, decoder.bundle.frontend.window_s, carryover.control_peaks)
             self.loop = ControlLoop(source, decoder, orthosis, course, rig.deadline_ms, clock)
             if rig.markers:

@@ -22,7 +22,7 @@ LONGEST_GRASP_S = 8.0
 
 _MAX_FILE_BYTES = 65_536
 _PATIENT_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}")
-_COMMENT = re.compile(r"[^\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]{0,1000}")
+_TEXT = re.compile(r"[^\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]{0,1000}")
 _DIFFICULTIES = {"easy": (0.2, 0.0), "normal": (0.1, 0.25), "hard": (0.05, 0.5)}
 """The false-trigger rate, and the share of the threshold below which continuous feedback leaves the hand open."""
 _CHOICES = {
@@ -78,6 +78,8 @@ class TherapySettings:
     """Trials between two breaks; 0 for no breaks."""
     break_s: float = 30.0
     personalise: bool = False
+    montage: str = ""
+    """This patient's derivations, in place of the rig's or the model's."""
     seed: int | None = None
     """Fixes the order of the cues. None draws a new order each time."""
     comment: str = ""
@@ -97,8 +99,9 @@ class TherapySettings:
                 raise SettingsError(f"{name} must be {kind} from {low:.10g} to {high:.10g}, got {value!r}")
         if not isinstance(self.personalise, bool):
             raise SettingsError(f"personalise must be true or false, got {self.personalise!r}")
-        if not isinstance(self.comment, str) or not _COMMENT.fullmatch(self.comment):
-            raise SettingsError("comment must be text of up to 1000 characters, with no control characters")
+        for name in ("montage", "comment"):
+            if not isinstance(text := getattr(self, name), str) or not _TEXT.fullmatch(text):
+                raise SettingsError(f"{name} must be text of up to 1000 characters, with no control characters")
         if self.pacing == "self" and self.feedback != "triggered":
             raise SettingsError('pacing = "self" needs feedback = "triggered"')
         if (grasp_s := self.range_percent / self.speed_percent_s + self.hold_s) > LONGEST_GRASP_S:

@@ -65,7 +65,7 @@ def pair_and_enrol(page, url):
     page.select_option("[name=feedback]", "triggered")
     # An easy threshold and a long hold bring an early grasp that lasts, whatever the shipped weights are.
     page.fill("[name=false_trigger_rate]", "50")
-    page.tap("text=Timing and pacing")
+    page.tap("text=Timing, pacing")
     page.fill("[name=hold_s]", "5")
     page.fill("[name=trials]", "1")
     page.tap("text=Save")

@@ -17,6 +17,7 @@ from edge.therapy.settings import TherapySettings
 from firmware_bridge import State, open_orthosis
 from firmware_bridge.simulator import Simulator
 from tests import needs
+from tests.edge.therapy.bench import record_session
 
 MINDGRIP = [sys.executable, "-m", "edge"]
 EAGER = 'feedback = "triggered"\nhold_s = 5\nfalse_trigger_rate = 0.5\ncontrol_share = 0.1\nrest_s = 1\nready_s = 0.4\n'
@@ -102,3 +103,10 @@ def test_the_demo_on_a_terminal_redraws_one_panel():
     assert process.returncode == 0
     assert output.count(b"\x1b[7F") > 600
     assert b"Trial 15 " in output
+
+
+def test_the_right_hand_model_treats_a_left_hand_only_through_the_patients_montage():
+    with pytest.raises(SettingsError, match="mirror it"):
+        record_session(None, model="grasp-rest", affected_side="left")
+    summary = record_session(None, trials=1, model="grasp-rest", affected_side="left", montage="C4-P4,F4-C4,C3-P3")
+    assert summary["montage"] == "C4-P4,F4-C4,C3-P3"

@@ -61,7 +61,7 @@ class Personaliser:
         self._classes = bundle.classes
         self._fingerprint = bytes.fromhex(bundle.fingerprint)
         step = bundle.graph.quantisations[head.source].scale
-        own = head.weights.T * head.weight_scales.astype(np.float64) * step
+        own: Doubles = head.weights.T.astype(np.float64) * head.weight_scales.astype(np.float64) * step
         self._own = own - (_sum(own.T) / len(self._classes))[:, None]
         """(features, classes): logits for each step of a feature."""
         self._bias = head.bias * head.weight_scales.astype(np.float64) * step

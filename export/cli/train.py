@@ -21,9 +21,11 @@ from export.training.model import fine_tuning_recipe, train
 def command(request: Request, out: Path | None, start_name: str | None, seed: int, device: str, as_json: bool) -> None:
     """Train on every cued trial under DATA, quantise to int8, and write one verified bundle."""
     start = Bundle.load(start_name) if start_name else None
-    recipe = request.recipe(fallback=start and fine_tuning_recipe(start))
-    if out is None and (out := Path(f"{recipe.name}.mgrip")).exists():
-        raise click.ClickException(f"{out} exists already; give --out, which may name it")
+    recipe = request.recipe(fallback=fine_tuning_recipe(start) if start else None)
+    if out is None:
+        out = Path(f"{recipe.name}.mgrip")
+        if out.exists():
+            raise click.ClickException(f"{out} exists already; give --out, which may name it")
     check_writable(out)
     trained = train(request.dataset, recipe, seed=seed, start=start, device=device, progress=True)
     bundle, data = trained.bundle, trained.bundle.card["data"]

@@ -65,7 +65,7 @@ def decide(
     bundle: Bundle, dataset: Dataset, trials: Trials, rows: Indices, montage: Sequence[str] | None = None
 ) -> list[list[Decision]]:
     """Each trial's decisions, from a fresh decoder for each recording."""
-    decided = {}
+    decided: dict[int, list[Decision]] = {}
     for run in np.unique(trials.runs[rows]):
         recording = dataset.runs[run].recording
         decoder = Decoder.for_stream(bundle, recording.info, montage=montage)

@@ -95,8 +95,9 @@ class Batches:
             chosen = random.random(count) < 0.5
             images[chosen] = images[chosen, :, ::-1]
         if settings.shift_frames:
-            for index, shift in enumerate(random.integers(-settings.shift_frames, settings.shift_frames + 1, count)):
-                images[index] = np.roll(images[index], shift, axis=1)
+            turns = random.integers(-settings.shift_frames, settings.shift_frames + 1, (count,))
+            for image, turn in zip(images, turns, strict=True):
+                image[:] = np.roll(image, turn, axis=1)
 
         values = images.reshape(count, frequencies, -1) * np.float32(IMAGE_SCALE)
         if settings.shift_rows:

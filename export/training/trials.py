@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from edge.engines import open_front_end
 from edge.errors import MontageError, SettingsError, SourceError
-from edge.frontend import STEP_S, FrontEndSettings, Plan
+from edge.frontend import STEP_S, FrontEndSettings, Plan, Window
 from edge.frontend.montage import Montage, choose_montage
 from edge.sources.events import TRIAL_S
 from export.datasets import Dataset, Run
@@ -117,7 +117,8 @@ def load_examples(dataset: Dataset, recipe: Recipe, progress: bool = False) -> E
     trials = find_trials(dataset, classes, recipe.frontend, recipe.span_s)
     images = np.zeros((*trials.steps.shape, *recipe.frontend.image_shape), dtype=np.int8)
     usable = np.zeros(trials.steps.shape, dtype=np.bool_)
-    montages, notices = [], []
+    montages = []
+    notices: list[str] = []
     for index in tqdm(np.unique(trials.runs), "Front end", unit="recording", disable=not progress, leave=False):
         rows = trials.runs == index
         run = dataset.runs[index]
@@ -156,7 +157,7 @@ def _windows(run: Run, montage: Montage, frontend: FrontEndSettings, steps: Indi
     info = run.recording.info
     plan = Plan.make(frontend, info.rate_hz, montage.pairs, montage.columns, info.rails_uv, montage.inverted)
     front_end, used, wanted = open_front_end(plan), list(plan.electrodes), set(steps.ravel().tolist())
-    kept = {}
+    kept: dict[int, Window] = {}
     for block in run.recording.blocks(used):
         samples_uv = np.zeros((len(block), plan.columns))
         samples_uv[:, used] = block

@@ -5,6 +5,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from edge.errors import SettingsError
+
+
+def check_not_a_record(path: str | os.PathLike[str]) -> None:
+    """One slip of the keyboard must not cost a session, so no output takes the place of a session record."""
+    if Path(path).is_file():
+        with Path(path).open("rb") as file:
+            if file.read(16) == b"SQLite format 3\0":
+                raise SettingsError(f"{path}: this is a record, and a record is never overwritten; choose another name")
+
 
 @contextmanager
 def replacing(path: str | os.PathLike[str], *, private: bool = False) -> Iterator[Path]:
@@ -15,6 +25,7 @@ def replacing(path: str | os.PathLike[str], *, private: bool = False) -> Iterato
     if Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir()):
         yield Path(path)
         return
+    check_not_a_record(path)
     target = Path(path).resolve()
     draft = target.with_name(f".{os.urandom(4).hex()}.{target.name}")
     try:

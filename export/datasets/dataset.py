@@ -74,7 +74,8 @@ def load_dataset(
             continue
         if remedy := lacks_labels(recording.events, place.path):
             raise SourceError(f"{place.path}: {remedy}")
-        named_inside = recording.patient not in ("", "anonymous") and (place.guessed or place.path.suffix == ".mgrec")
+        ours = place.path.suffix == ".mgrec" or any(event.label.startswith("mindgrip:") for event in recording.events)
+        named_inside = recording.patient not in ("", "anonymous") and (place.guessed or ours)
         subject = recording.patient if named_inside else place.subject
         run = Run(place.path, subject, place.session, place.run, recording, find_cues(recording, event_map))
         preset = detect_event_map(recording)
@@ -97,12 +98,14 @@ def load_dataset(
 
 def _is_copy(run: Run, other: Run) -> bool:
     """A record beside its export would put the same trials into both training and test."""
-    if run.subject != other.subject or [cue.class_name for cue in run.cues] != [cue.class_name for cue in other.cues]:
+    if [cue.class_name for cue in run.cues] != [cue.class_name for cue in other.cues]:
         return False
     first, second = (next(each.recording.blocks([0]))[:_COMPARED_SAMPLES] for each in (run, other))
     count = min(len(first), len(second))
     tolerance_uv = 0.1 * np.std(np.nan_to_num(first))
-    return bool(np.allclose(first[:count], second[:count], rtol=0, atol=tolerance_uv, equal_nan=True))
+    return bool(
+        tolerance_uv > 0 and np.allclose(first[:count], second[:count], rtol=0, atol=tolerance_uv, equal_nan=True)
+    )
 
 
 def _merged(notices: Sequence[str], root: Path) -> tuple[str, ...]:

@@ -1,6 +1,9 @@
+import sqlite3
+
 import pytest
 
 from edge.atomic import replacing, write_atomically
+from edge.errors import SettingsError
 
 
 def test_a_failure_leaves_the_old_content_and_no_draft(tmp_path):
@@ -10,6 +13,15 @@ def test_a_failure_leaves_the_old_content_and_no_draft(tmp_path):
         draft.write_text("half")
         raise KeyboardInterrupt
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("result.csv", "old")]
+
+
+def test_no_output_replaces_a_session_record(tmp_path):
+    path = tmp_path / "0001.mgrec"
+    sqlite3.connect(path).execute("create table samples (value)").connection.close()
+    before = path.read_bytes()
+    with pytest.raises(SettingsError, match="never overwritten"):
+        write_atomically(path, "time_s")
+    assert path.read_bytes() == before
 
 
 def test_a_private_file_is_the_owners_alone(tmp_path):

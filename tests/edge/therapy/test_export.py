@@ -51,9 +51,9 @@ def test_training_reads_a_record_and_its_export_alike(tmp_path):
     datasets = needs.module("export.datasets")
     record = recorded(tmp_path, noise(30, 250, CHANNELS))
     (tmp_path / "edf").mkdir()
-    export_edf(record, tmp_path / "edf/1.edf")
+    export_edf(record, tmp_path / "edf/s1.edf")
     expected = [(cue.onset_s, cue.label, cue.duration_s) for cue in CUES]
-    for path in (record, tmp_path / "edf/1.edf"):
+    for path in (record, tmp_path / "edf/s1.edf"):
         assert [(cue.onset_s, cue.class_name, cue.duration_s) for cue in find_cues(open_recording(path))] == expected
         (run,) = datasets.load_dataset(path).runs
         assert (run.subject, len(run.cues)) == ("P-1", 3)

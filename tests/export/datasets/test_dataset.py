@@ -96,6 +96,11 @@ def test_copies_and_notes_are_left_out_with_a_notice(tmp_path):
     assert any("README.txt" in notice for notice in dataset.notices)
 
 
+def test_a_copy_under_another_persons_name_is_no_second_person(tmp_path):
+    shutil.copy(folder(tmp_path, "s1.edf") / "s1.edf", tmp_path / "s2.edf")
+    assert load_dataset(tmp_path).subjects == ("s1",)
+
+
 def test_a_damaged_recording_stops_the_load(tmp_path):
     (folder(tmp_path, "a.edf") / "b.edf").write_bytes(b"")
     with pytest.raises(SourceError, match=r"b\.edf: it is empty"):

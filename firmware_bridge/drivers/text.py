@@ -8,7 +8,7 @@ from firmware_bridge.drivers.base import Clock
 from firmware_bridge.drivers.guarded import SHARED_NOTICE, GuardedOrthosis
 from firmware_bridge.drivers.settings import DeviceSettings, bounded
 from firmware_bridge.link import Link
-from firmware_bridge.orthosis import MAX_LEASE_MS, DeviceInfo
+from firmware_bridge.orthosis import MAX_LEASE_MS, DeviceInfo, State
 from firmware_bridge.protocol import PER_PERCENT
 from firmware_bridge.safety import STEP_MS
 
@@ -75,6 +75,7 @@ class TextOrthosis(GuardedOrthosis):
         super().__init__(link, clock, DeviceInfo("text-line device", "text", settings.limits, None, tuple(notices)))
         self._settings = settings
         self._allow_no_timeout = allow_no_timeout
+        self._written_s, self._written_losses = clock(), link.losses
 
     def connect(self) -> None:
         if not self._settings.device_timeout_ms:
@@ -85,6 +86,15 @@ class TextOrthosis(GuardedOrthosis):
             )
         time.sleep(self._settings.startup_s)
         self._start_guard()
+
+    def _send(self) -> bool:
+        """A device that has timed out or restarted is open already: the rest of a release's ramp would close it."""
+        timed_out = 0 < self._settings.device_timeout_ms <= (self._clock() - self._written_s) * 1000
+        if self._safety.state is not State.MOVING and (timed_out or self._link.losses != self._written_losses):
+            self._safety.position = 0
+        if sent := super()._send():
+            self._written_s, self._written_losses = self._clock(), self._link.losses
+        return sent
 
     def _message(self) -> bytes:
         settings, safety = self._settings, self._safety

@@ -114,3 +114,19 @@ def test_bad_settings_name_the_file_and_the_cause(tmp_path, content, message):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
     with pytest.raises(OrthosisError, match=rf"hand\.toml: .*{message}"):
         read_settings(path, TextSettings)
+
+
+@pytest.mark.parametrize("failure", ["unplugged", "frozen"])
+def test_a_device_that_opened_by_itself_is_not_closed_by_the_rest_of_the_ramp(rig, failure):
+    orthosis, link, run = rig
+    run(1.3, move=100)
+    with orthosis._lock:  # A frozen host has no guard thread either.
+        if failure == "unplugged":
+            link.unplug()
+            run(0.3)
+            link.connected = True
+        else:
+            time.sleep(0.7)
+        link.sent.clear()
+    run(1.5)
+    assert set(angles(link)) == {20}

@@ -71,6 +71,7 @@ class TextOrthosis(GuardedOrthosis):
         if settings.proportional:
             self._repeat_ms = _RAMP_MS
         else:
+            self._repeat_ms = min(self._repeat_ms, settings.device_timeout_ms // 2 or self._repeat_ms)
             notices.append("The move line has no position: every move closes fully, at the device's own speed.")
         super().__init__(link, clock, DeviceInfo("text-line device", "text", settings.limits, None, tuple(notices)))
         self._settings = settings

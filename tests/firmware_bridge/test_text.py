@@ -130,3 +130,16 @@ def test_a_device_that_opened_by_itself_is_not_closed_by_the_rest_of_the_ramp(ri
         link.sent.clear()
     run(1.5)
     assert set(angles(link)) == {20}
+
+
+def test_a_fixed_line_is_repeated_before_a_short_timeout():
+    clock, times_s = Clock(), []
+    link = MemoryLink(lambda line: times_s.append(clock()) or b"")
+    settings = TextSettings(move="CLOSE", release="OPEN", device_timeout_ms=150)
+    with TextOrthosis(link, settings, clock=clock) as orthosis:
+        orthosis.arm()
+        orthosis.move(100)
+        for _ in range(22):
+            clock.sleep(0.02)
+            orthosis.poll()
+    assert len(times_s) > 2 and max(after - before for before, after in pairwise(times_s)) < 0.15

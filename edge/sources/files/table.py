@@ -124,6 +124,7 @@ def open_table(path: Path) -> Table:
     start = next((index for index, (_, row) in enumerate(rows) if _is_data(row, numeric)), None)
     if start is None:
         raise SourceError("it holds no samples: no row of numbers was found. A table needs one row for each sample")
+    start = next((index for index in range(1, start) if _follows_sites(rows[index][1], rows[index - 1][1])), start)
     names, units = _header([row for _, row in rows[:start]], numeric)
     width = max(len(names), 0 if names else width)
     cells = (row[column] for _, row in rows[start:] for column in numeric[:32] if column < len(row))
@@ -195,6 +196,12 @@ def _is_data(row: Sequence[str], numeric: Sequence[int]) -> bool:
     if words:
         return 2 * numbers > len(numeric) and not any(map(_FIRST_NAME.search, words))
     return numbers > 0 and 2 * len(cells) > len(numeric)
+
+
+def _follows_sites(row: Sequence[str], above: Sequence[str]) -> bool:
+    """Under a row that names scalp sites, one that begins with a number is data, however odd the rest."""
+    is_header = len(above) == len(row) and sum(map(is_scalp, above)) > 1
+    return is_header and (is_number(row[0]) or all(map(is_missing, row)))
 
 
 def _header(above: Sequence[Sequence[str]], numeric: Sequence[int]) -> tuple[list[str], list[str]]:

@@ -240,3 +240,12 @@ def test_a_stated_rate_in_any_notation(tmp_path, line, rate_hz):
 def test_the_numbers_that_pandas_gives_rows_and_columns_are_no_samples(tmp_path):
     recording = read(tmp_path, table(",0,1,2\n", ([i, *row] for i, row in enumerate(SAMPLES))), rate_hz=250)
     np.testing.assert_allclose(everything(recording), SAMPLES)
+
+
+def test_an_odd_first_row_does_not_replace_the_header(tmp_path):
+    for first, values in (("1,2,3", [1, 2, 3]), ("#N/A,#N/A,#N/A", [np.nan] * 3)):
+        recording = read(tmp_path, table(f"C3,Cz,C4\n{first}\n", SAMPLES), rate_hz=250)
+        assert recording.info.labels == ("C3", "Cz", "C4")
+        np.testing.assert_allclose(everything(recording), [values, *SAMPLES])
+    with pytest.raises(SourceError, match="line 2, column 2"):
+        read(tmp_path, table("C3,Cz,C4\n1.5,2.o,x\n", SAMPLES), rate_hz=250)

@@ -88,6 +88,7 @@ def _signal(name: str, unit: str) -> Signal:
 
 def _named(table: Table) -> Layout:
     roles = {column: _role(name) for column, name in enumerate(table.names) if name}
+    roles.setdefault(0, "counter")  # pandas gives its row numbers no name
     signals = {
         column: _signal(table.names[column], table.units[column])
         for column, role in roles.items()

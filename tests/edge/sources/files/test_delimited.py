@@ -249,3 +249,9 @@ def test_an_odd_first_row_does_not_replace_the_header(tmp_path):
         np.testing.assert_allclose(everything(recording), [values, *SAMPLES])
     with pytest.raises(SourceError, match="line 2, column 2"):
         read(tmp_path, table("C3,Cz,C4\n1.5,2.o,x\n", SAMPLES), rate_hz=250)
+
+
+def test_rows_dropped_in_pandas_stay_a_gap(tmp_path):
+    rows = ([i, *SAMPLES[i]] for i in range(600) if not 100 <= i < 150)
+    samples = everything(read(tmp_path, table(",C3,Cz,C4\n", rows), rate_hz=250))
+    assert np.flatnonzero(np.isnan(samples[:, 0])).tolist() == list(range(100, 150))

@@ -20,11 +20,23 @@
 #define TILE_OUTPUTS 9
 #define TILE_TAPS 4
 #else
-#define TILE_OUTPUTS 6
+#define TILE_OUTPUTS 5
 #define TILE_TAPS 2
 #endif
 typedef int16_t Value;
 typedef uint16_t Cell;
+
+INLINE Lanes load_weights(const int16_t *weights)
+{
+#ifdef __aarch64__
+    return load_lanes(weights);
+#else
+    /* Unlike vld1, vldr takes an offset. It needs a multiple of four bytes, which an even TILE_TAPS gives. */
+    Lanes lanes;
+    __asm__ volatile("vldr %P0, %1" : "=x"(lanes) : "Uv"(*(const Lanes *)weights));
+    return lanes;
+#endif
+}
 
 INLINE void convolve_tile(const Layer *layer, const Tile *tile, const int32_t *strips, const int outputs)
 {
@@ -36,7 +48,7 @@ INLINE void convolve_tile(const Layer *layer, const Tile *tile, const int32_t *s
         Lanes lanes[(TILE_TAPS * TILE_OUTPUTS + LANES - 1) / LANES];
         int16x8_t pixels[TILE_TAPS];
         UNROLLED for (int i = 0; i < TILE_TAPS * outputs; i += LANES)
-            lanes[i / LANES] = load_lanes(weights + i);
+            lanes[i / LANES] = load_weights(weights + i);
         UNROLLED for (int t = 0; t < TILE_TAPS; t++)
             pixels[t] = vld1q_s16(bytes_after(source, tap[t]));
         weights += TILE_TAPS * outputs;

@@ -43,6 +43,7 @@ def read_delimited(path: Path, rate_hz: float | None = None) -> Contents:
         clock.feed(batch)
         events += read_stimulations(batch, layout.stimulations, clock.start_s) if layout.stimulations else []
         check_limits(events=len(events))
+    notices += clock.check_order()
     rate_hz = layout.rate_hz or clock.rate(rate_hz, notices)
     gaps = clock.gaps(rate_hz)
     events += [event for marker in markers for event in marker.events(gaps, rate_hz)]
@@ -84,6 +85,7 @@ class _Clock:
         self._step = counter_step(_column(first, layout.counter), (1, 2) if layout.is_cyton else (1,), self._modulus)
         self._last = np.full((1, 2), np.nan)
         self._even_steps, self._even_s = 0, 0.0
+        self._back_line: int | None = None
         self._jumps: list[tuple[int, float, float]] = []
 
     def feed(self, batch: Batch) -> None:
@@ -92,6 +94,8 @@ class _Clock:
         if self._layout.stimulations and (steps_s < 0).any():
             line = batch.lines[int(np.argmax(steps_s < 0))]
             raise SourceError(f"time runs backwards at line {line}: write the signal before it is cut into epochs")
+        if self._back_line is None and (back := steps_s < -self._pace.gap_s).any():
+            self._back_line = batch.lines[int(np.argmax(back))]
         counted = counted % self._modulus if self._layout.is_cyton else counted
         even = np.abs(steps_s) <= self._pace.gap_s
         self._even_steps += int(even.sum())
@@ -100,6 +104,14 @@ class _Clock:
         self._jumps += [(self.rows + int(i), float(steps_s[i]), float(counted[i])) for i in np.flatnonzero(jumped)]
         self._last = now[-1:]
         self.rows += len(now)
+
+    def check_order(self) -> list[str]:
+        """Refuse rows in reverse, and return the notice, if any, that a step back in time calls for."""
+        if self._even_s < 0:
+            raise SourceError("its time column runs backwards: sort the rows oldest first")
+        if self._back_line is None:
+            return []
+        return [f"its time steps back at line {self._back_line}; its rows are read as one recording, in their order"]
 
     def rate(self, given_hz: float | None, notices: list[str]) -> float:
         """Return the rate of a file that states none."""

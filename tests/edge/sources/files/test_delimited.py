@@ -255,3 +255,10 @@ def test_rows_dropped_in_pandas_stay_a_gap(tmp_path):
     rows = ([i, *SAMPLES[i]] for i in range(600) if not 100 <= i < 150)
     samples = everything(read(tmp_path, table(",C3,Cz,C4\n", rows), rate_hz=250))
     assert np.flatnonzero(np.isnan(samples[:, 0])).tolist() == list(range(100, 150))
+
+
+def test_time_that_runs_backwards_is_told(tmp_path):
+    recording = read(tmp_path, plain([*range(400), *range(300, 600)]))
+    assert any("time steps back at line 402" in notice for notice in recording.info.notices)
+    with pytest.raises(SourceError, match="oldest first"):
+        read(tmp_path, plain(range(599, -1, -1)), rate_hz=250)

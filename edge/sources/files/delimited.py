@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from edge.sources.files.timing import Gaps, Pace, counter_step
 
 _CYTON_RAIL_UV = 187_499.0  # 4.5 V over the default gain of 24, less the rounding of the text
 _CYTON_COUNTS = 256
+_MOST_SPACING_LINES = 4  # more empty rows together than this are no layout
 
 
 def read_delimited(path: Path, rate_hz: float | None = None) -> Contents:
@@ -43,7 +45,7 @@ def read_delimited(path: Path, rate_hz: float | None = None) -> Contents:
         clock.feed(batch)
         events += read_stimulations(batch, layout.stimulations, clock.start_s) if layout.stimulations else []
         check_limits(events=len(events))
-    notices += clock.check_order()
+    notices += clock.check_order() + clock.unseen_gaps()
     rate_hz = layout.rate_hz or clock.rate(rate_hz, notices)
     gaps = clock.gaps(rate_hz)
     events += [event for marker in markers for event in marker.events(gaps, rate_hz)]
@@ -86,6 +88,8 @@ class _Clock:
         self._last = np.full((1, 2), np.nan)
         self._even_steps, self._even_s = 0, 0.0
         self._back_line: int | None = None
+        self._last_line = first.lines[0]
+        self._skipped: tuple[int, int] | None = None
         self._jumps: list[tuple[int, float, float]] = []
 
     def feed(self, batch: Batch) -> None:
@@ -102,7 +106,10 @@ class _Clock:
         self._even_s += float(steps_s[even].sum())
         jumped = (steps_s > self._pace.gap_s) | (counted > (self._step or np.inf))
         self._jumps += [(self.rows + int(i), float(steps_s[i]), float(counted[i])) for i in np.flatnonzero(jumped)]
-        self._last = now[-1:]
+        for before, line in pairwise((self._last_line, *batch.lines)):
+            if line - before - 1 > _MOST_SPACING_LINES and not self._skipped:
+                self._skipped = before + 1, line - 1
+        self._last, self._last_line = now[-1:], batch.lines[-1]
         self.rows += len(now)
 
     def check_order(self) -> list[str]:
@@ -112,6 +119,18 @@ class _Clock:
         if self._back_line is None:
             return []
         return [f"its time steps back at line {self._back_line}; its rows are read as one recording, in their order"]
+
+    def unseen_gaps(self) -> list[str]:
+        """Return notices of the gaps that a table with no usable time or counter may have."""
+        if self._step or (self._layout.time is not None and math.isfinite(self._unit_s)):
+            return []
+        notices = []
+        if name := self._layout.unread_time:
+            notices.append(f"its column {name!r} holds no numbers, so no gap can be seen: give the time in seconds")
+        if self._skipped:
+            first, last = self._skipped
+            notices.append(f"lines {first} to {last} hold no samples and were skipped: if they are a gap, write NaN")
+        return notices
 
     def rate(self, given_hz: float | None, notices: list[str]) -> float:
         """Return the rate of a file that states none."""

@@ -48,6 +48,8 @@ class Layout:
     """By column, what goes before a numeric code to make an event's label."""
     stimulations: tuple[int, int, int] | None = None
     """OpenViBE's columns of event codes, dates and durations."""
+    unread_time: str | None = None
+    """The name of a time column that holds no numbers."""
 
 
 def find_layout(table: Table, first: Batch) -> Layout:
@@ -110,6 +112,7 @@ def _named(table: Table) -> Layout:
         time_unit_s=next((scales[word] for word in time_words if word in scales), None),
         counter=counter,
         markers={column: f"{table.names[column].lower()}:" for column, role in roles.items() if role == "marker"},
+        unread_time=next((table.names[c] for c, role in roles.items() if role == "time" and time is None), None),
     )
 
 

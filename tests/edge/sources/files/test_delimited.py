@@ -262,3 +262,13 @@ def test_time_that_runs_backwards_is_told(tmp_path):
     assert any("time steps back at line 402" in notice for notice in recording.info.notices)
     with pytest.raises(SourceError, match="oldest first"):
         read(tmp_path, plain(range(599, -1, -1)), rate_hz=250)
+
+
+def test_gaps_that_cannot_be_kept_are_told(tmp_path):
+    def notices(header, rows):
+        return " ".join(read(tmp_path, table(header, rows), rate_hz=250).info.notices)
+
+    assert "lines 302 to 351 hold no samples" in notices("C3,Cz,C4\n", [*SAMPLES[:300], *[[""] * 3] * 50, *SAMPLES])
+    assert "no samples" not in notices("C3,Cz,C4\n", [*SAMPLES[:300], [""] * 3, *SAMPLES, *[[""] * 3] * 50])
+    dated = ([f"2024-01-01 10:00:{i / 250:06.3f}", *SAMPLES[i]] for i in range(600))
+    assert "'time' holds no numbers" in notices("time,C3,Cz,C4\n", dated)

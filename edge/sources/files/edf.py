@@ -128,7 +128,7 @@ def _read_annotations(file: BinaryIO, header: EdfHeader, per_record: int) -> tup
             expected = stretches[-1].sample + (record - stretches[-1].record) * per_record
             if position < expected - per_record / 2:
                 raise SourceError(f"it is damaged: data record {record + 1} starts before the one before it ends")
-            if position >= expected + 1:
+            if position >= expected + 0.9:  # onsets are rounded
                 stretches.append(_Stretch(record, round(position)))
         for onset, duration, texts in lists:
             for text in filter(bytes.strip, texts.split(b"\x14")):

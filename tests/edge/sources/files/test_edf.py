@@ -162,3 +162,8 @@ def test_a_damaged_header_never_gives_a_traceback(tmp_path_factory, position, da
     path.write_bytes(content[:position] + damage + content[position + len(damage) :])
     with contextlib.suppress(MindgripError):
         everything(open_recording(path))
+
+
+def test_a_gap_of_one_sample_survives_the_rounding_of_its_onset(tmp_path):
+    path = write_eeg_edf(tmp_path / "a.edf", eeg(1024), onsets=[0, 1, 2.003906, 3.003906])
+    assert np.flatnonzero(np.isnan(everything(open_recording(path))[:, 0])).tolist() == [512]

@@ -26,6 +26,8 @@ _BATCH_CELLS = 2**12
 _FIRST_ROWS, _FIRST_CELLS = 1000, 2**15
 _REMARK = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]?$)|```|//|(?i:total|sum|mean|average):?$)")  # but not #N/A or #DIV/0!
 _OTHER_UNIT = re.compile(r"[(\[].*[)\]]|m?s|sec|g|hz|%|-|n/a|a\.?u\.?", re.IGNORECASE)
+_ENDS_SMALL = re.compile(r"\d[eE]-(0[3-9]|[1-9]\d)\s*$")
+_CUT_EXPONENT = re.compile(r"[\t;,| ]+[+-]?[1-9]\.\d*([eE]-?0?)?$")
 _FIRST_NAME = re.compile(r"time|epoch|sample|index", re.IGNORECASE)
 
 
@@ -141,6 +143,7 @@ def open_table(path: Path) -> Table:
 
 
 def _lines(path: Path) -> Iterator[str]:
+    before = ""
     with open_text(path) as file:
         while line := file.readline(MAX_LINE_CHARACTERS):
             # A power loss can leave zeros where the last blocks should be, and DOS ends a file with ^Z.
@@ -149,7 +152,10 @@ def _lines(path: Path) -> Iterator[str]:
                 raise SourceError(
                     f"a line is over the limit of {MAX_LINE_CHARACTERS:,} characters. Each row must be one sample"
                 )
+            if not line.endswith("\n") and _ENDS_SMALL.search(before):
+                line = _CUT_EXPONENT.sub("", line)  # 9.4e-06 cut to 9.4 would still pass for a number
             yield line
+            before = line
 
 
 def _rows(lines: Iterable[str], separator: str, first_line: int) -> Iterator[tuple[int, list[str]]]:

@@ -272,3 +272,11 @@ def test_gaps_that_cannot_be_kept_are_told(tmp_path):
     assert "no samples" not in notices("C3,Cz,C4\n", [*SAMPLES[:300], [""] * 3, *SAMPLES, *[[""] * 3] * 50])
     dated = ([f"2024-01-01 10:00:{i / 250:06.3f}", *SAMPLES[i]] for i in range(600))
     assert "'time' holds no numbers" in notices("time,C3,Cz,C4\n", dated)
+
+
+@pytest.mark.parametrize("cut", range(1, 8))
+def test_a_last_number_that_lost_its_exponent_is_left_out(tmp_path, cut):
+    text = table("C3,Cz,C4\n", ([f"{value * 1e-6:.6e}" for value in row] for row in SAMPLES))
+    recording = read(tmp_path, text[:-cut], rate_hz=250)
+    np.testing.assert_allclose(everything(recording), SAMPLES if cut == 1 else SAMPLES[:-1])
+    assert any("cut short" in notice for notice in recording.info.notices) == (cut > 1)

@@ -82,7 +82,7 @@ def test_other_layouts(tmp_path, names, subjects):
 
 def test_a_patients_code_names_the_subject_where_the_path_does_not(tmp_path):
     folder(tmp_path, "a.edf", patient="K-2")
-    folder(tmp_path, "b.edf", patient="K-1")
+    write_eeg_edf(tmp_path / "b.edf", eeg(seed=1), notes=CUES, patient="K-1")
     assert load_dataset(tmp_path).subjects == ("K-1", "K-2")
 
 

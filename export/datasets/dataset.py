@@ -100,12 +100,13 @@ def _is_copy(run: Run, other: Run) -> bool:
     """A record beside its export would put the same trials into both training and test."""
     if [cue.class_name for cue in run.cues] != [cue.class_name for cue in other.cues]:
         return False
-    first, second = (next(each.recording.blocks([0]))[:_COMPARED_SAMPLES] for each in (run, other))
-    count = min(len(first), len(second))
-    tolerance_uv = 0.1 * np.std(np.nan_to_num(first))
-    return bool(
-        tolerance_uv > 0 and np.allclose(first[:count], second[:count], rtol=0, atol=tolerance_uv, equal_nan=True)
-    )
+    for channel in range(min(len(each.recording.info.labels) for each in (run, other))):
+        first, second = (next(each.recording.blocks([channel]))[:_COMPARED_SAMPLES] for each in (run, other))
+        count = min(len(first), len(second))
+        if np.ptp(np.nan_to_num(first)):  # a dead channel is the same in every run
+            tolerance_uv = 0.1 * np.std(np.nan_to_num(first))
+            return bool(np.allclose(first[:count], second[:count], rtol=0, atol=tolerance_uv, equal_nan=True))
+    return False
 
 
 def _merged(notices: Sequence[str], root: Path) -> tuple[str, ...]:

@@ -171,3 +171,10 @@ def test_a_session_record_and_its_export_are_one_run(tmp_path):
     assert [(round(cue.onset_s), cue.class_name) for cue in run.cues] == [(20, "left"), (40, "left")]
     assert [cue.class_name for cue in exported.cues] == ["left", "left"]
     np.testing.assert_allclose(everything(run.recording), eeg(15_000)[: run.recording.samples], atol=0.05)
+
+
+def test_a_dead_first_channel_neither_makes_nor_hides_a_copy(tmp_path):
+    for seed in range(2):
+        write_eeg_edf(tmp_path / f"{seed}.edf", eeg(seed=seed) * [0, 1, 1], notes=CUES)
+    shutil.copy(tmp_path / "0.edf", tmp_path / "2.edf")
+    assert [run.path.name for run in load_dataset(tmp_path).runs] == ["0.edf", "1.edf"]

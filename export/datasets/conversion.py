@@ -13,6 +13,7 @@ from edge.errors import SettingsError, SourceError
 from edge.sources.base import Event, Recording, Samples
 
 _SAMPLE_BYTES = {".edf": 2, ".bdf": 3}
+_TRIGGER_LABELS = ("status", "trigger")
 _COARSE_STEP_UV = 0.5
 _TIME_KEEPING_BYTES = 24
 
@@ -55,6 +56,9 @@ def write_recording(recording: Recording, path: str | os.PathLike[str]) -> tuple
             time_keeping = f"{start / rate_hz - shift_s:+.7f}\x14\x14\0".encode()
             file.write((time_keeping + note).ljust(note_samples * sample_bytes, b"\0"))
     notices = [f"{path}: samples left out, as they fill no data record: {plan.left_out}"] if plan.left_out else []
+    unwritten = (label for index, label in enumerate(recording.info.labels) if index not in plan.channels)
+    if dropped := [label for label in unwritten if label.lower() not in _TRIGGER_LABELS]:
+        notices.append(f"{path}: channels left out, as they are empty or far out of range: {', '.join(dropped)}")
     if steps_uv.max() > _COARSE_STEP_UV and suffix == ".edf":
         notices.append(f"{path}: 16 bits give steps of up to {steps_uv.max():.2g} uV; name it .bdf for finer ones")
     return tuple(notices)
@@ -68,7 +72,7 @@ def _plan(recording: Recording, levels: int) -> _Plan:
     channels = [
         index
         for index, label in enumerate(info.labels)
-        if -1e7 + 1 < low[index] <= high[index] < 1e8 - 1 and label.lower() not in ("status", "trigger")
+        if -1e7 + 1 < low[index] <= high[index] < 1e8 - 1 and label.lower() not in _TRIGGER_LABELS
     ]
     ranges_uv = np.stack((np.floor(low) - 1, np.ceil(high) + 1))
     for index, (floor_uv, ceiling_uv) in enumerate(info.rails_uv or ()):

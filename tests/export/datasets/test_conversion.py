@@ -48,3 +48,10 @@ def test_nothing_is_overwritten_by_mistake(tmp_path):
     assert "the recording itself" in convert(source, source, "--force").stderr
     assert ".bdf" in convert(source, tmp_path / "b.csv").stderr
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [content]
+
+
+def test_a_channel_that_cannot_be_written_is_named(tmp_path):
+    np.savetxt(tmp_path / "a.csv", eeg() * [1, np.nan, 1], delimiter=",", header="C3,Cz,C4")
+    result = convert(tmp_path / "a.csv", tmp_path / "b.bdf", "--rate", 250)
+    assert open_recording(tmp_path / "b.bdf").info.labels == ("C3", "C4")
+    assert "channels left out" in result.stderr and result.stderr.count("Cz") == 1

@@ -14,6 +14,7 @@ from edge.cli.options import Command, events_option, montage_option, notify, rec
 from edge.errors import SettingsError
 from export.datasets import Dataset, load_dataset
 from export.recipes import Recipe, default_recipe, load_recipe
+from export.training.provenance import recorded_montage
 from export.training.trials import cued_classes
 
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -38,15 +39,17 @@ class Request:
         name, present = name or self.recipe_name, cued_classes(self.dataset)
         recipe = load_recipe(name) if name else fallback or default_recipe(present)
         changes = dict(self.changes)
-        if absent := [cue for cue in changes.get("classes", ()) if cue not in present]:
-            raise SettingsError(f"{self.dataset.name} has no cues of {absent}; its classes are {', '.join(present)}")
-        if self.montage:
-            changes["montages"] = [self.montage]
-            if len(self.montage) != recipe.frontend.channels:
+        montage = self.montage or (None if "montages" in changes else recorded_montage(self.dataset, recipe.montages))
+        if montage:
+            changes["montages"] = [montage]
+            if len(montage) != recipe.frontend.channels:
                 changes = {"frontend.channels": len(self.montage), "frontend.mixing": None, **changes}
             if recipe.frontend.waveform and recipe.frontend.waveform.laplacian:
-                changes = {"frontend.waveform.laplacian": self.montage, **changes}
-        return recipe.changed(changes)
+                changes = {"frontend.waveform.laplacian": montage, **changes}
+        recipe = recipe.changed(changes)
+        if "classes" in changes and (absent := [cue for cue in recipe.classes if cue not in present]):
+            raise SettingsError(f"{self.dataset.name} has no cues of {absent}; its classes are {', '.join(present)}")
+        return recipe
 
 
 def data_and_recipe(command: Callable[..., None]) -> Callable[..., None]:

@@ -18,6 +18,7 @@ from export.evaluation.scoring import Scores, score, score_windows
 from export.recipes import Recipe
 from export.training.cache import train_jobs
 from export.training.model import Job, fine_tuning_recipe
+from export.training.provenance import recorded_montage, trained_on
 from export.training.trials import Examples, Trials, find_trials, load_examples
 from export.training.workers import IN_PROCESS, Workers
 
@@ -34,6 +35,8 @@ class Experiment:
     """Also score with the last layer learning from each finished trial."""
     reuse_windows: bool = False
     """Give the engine the windows that the front end has made already. The logits are the same, and come sooner."""
+    first_folds: int | None = None
+    """Stop after this many folds. In `pooled-kfold`, each one tests every person."""
 
     def __post_init__(self) -> None:
         if self.protocol not in PROTOCOLS:
@@ -91,9 +94,10 @@ def evaluate_model(
 ) -> Evaluation:
     """Measure a finished model, unchanged, on every trial of its classes."""
     trials = find_trials(dataset, bundle.classes, bundle.frontend)
-    if _trained_on(bundle, dataset):
-        warning = f"Model {bundle.name} was trained on {dataset.name}: if on these recordings, the figures flatter it."
+    if trained_on(bundle, dataset):
+        warning = f"Model {bundle.name} was trained on recordings of {dataset.name}, so the figures flatter it."
         trials = replace(trials, notices=(*trials.notices, warning))
+    montage = montage or recorded_montage(dataset, bundle.montages)
     scores = score(bundle, dataset, trials, np.arange(len(trials)), personalise=personalise, montage=montage)
     about = _about(dataset, trials, bundle) | {"recipe": bundle.name, "protocol": "unchanged", "seeds": []}
     losses = {bundle.name: bundle.card["losses"]} if "losses" in bundle.card else {}
@@ -127,12 +131,12 @@ def _train_folds(
 ) -> tuple[list[Fold], list[Bundle]]:
     """The folds, and a bundle for each fold of the first seed, then of the next."""
     start = Bundle.load(recipe.start_from) if recipe.start_from else None
-    if start and _trained_on(start, dataset):
+    if start and trained_on(start, dataset):
         raise SettingsError(
             f"recipe {recipe.name} starts from model {start.name}, which has seen {dataset.name}, so no trial "
             """would be held out; use --set 'start_from=""', or --protocol fine-tune with a recipe that starts afresh"""
         )
-    folds = list(PROTOCOLS[experiment.protocol](dataset, examples.trials, experiment.folds))
+    folds = list(PROTOCOLS[experiment.protocol](dataset, examples.trials, experiment.folds))[: experiment.first_folds]
     temperature = None if experiment.calibrate else 1.0
     plans = [(fold, seed) for seed in experiment.seeds for fold in folds]
     jobs = [
@@ -145,11 +149,6 @@ def _train_folds(
         for index, base in zip(first, train_jobs(examples, list(first.values()), pool, cache, progress), strict=True):
             jobs[index] = replace(jobs[index], recipe=fine_tuning_recipe(base), start=base)
         return folds, train_jobs(examples, jobs, pool, cache, progress)
-
-
-def _trained_on(bundle: Bundle, dataset: Dataset) -> bool:
-    cards = [bundle.card, *bundle.card.get("started_from", ())]
-    return any((card.get("data") or {}).get("name") == dataset.name for card in cards)
 
 
 def _about(dataset: Dataset, trials: Trials, bundle: Bundle) -> dict[str, Any]:

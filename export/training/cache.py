@@ -17,7 +17,7 @@ from export.training.trials import Examples
 from export.training.workers import Pool
 
 TRAINER_VERSION = 1
-"""Raise this when the same job would give another model."""
+"""Raise this when the same job would give another model, as when a default of a recipe changes."""
 
 
 def train_jobs(
@@ -33,7 +33,9 @@ def train_jobs(
             bundles[index] = Bundle.load(path)
     missing = [index for index in range(len(jobs)) if index not in bundles]
     results = pool(_train, [jobs[index] for index in missing])
-    for position, data in tqdm(results, "Training", len(missing), unit="model", disable=not (progress and missing), leave=False):
+    for position, data in tqdm(
+        results, "Training", len(missing), unit="model", disable=not (progress and missing), leave=False
+    ):
         bundles[missing[position]] = bundle = Bundle.from_bytes(data)
         if cache:
             bundle.save(paths[missing[position]])

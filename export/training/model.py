@@ -13,6 +13,7 @@ from export.formats import export_bundle, verify_bundle
 from export.recipes import Recipe, default_recipe
 from export.training.calibration import fit_temperature, inner_folds
 from export.training.choice import choose_recipe
+from export.training.provenance import recorded_montage
 from export.training.trainer import choose_device, fit
 from export.training.trials import Examples, Indices, cued_classes, load_examples
 from export.training.weights import ATTACHMENT, pack_weights, recipe_of, starting_weights
@@ -67,6 +68,8 @@ def train(
     """Train on all of a data set, and verify the bundle on every installed engine."""
     if recipe is None:
         recipe = fine_tuning_recipe(start) if start else default_recipe(cued_classes(dataset))
+        if montage := recorded_montage(dataset, recipe.montages):
+            recipe = recipe.changed({"montages": [montage]})
     device = choose_device(device)
     start = start or (Bundle.load(recipe.start_from) if recipe.start_from else None)
     examples = load_examples(dataset, recipe, progress)
@@ -99,6 +102,7 @@ def train_job(examples: Examples, job: Job, progress: bool = False) -> Bundle:
         "credit": examples.credit,
         "subjects": len(subjects),
         "recordings": len(np.unique(trials.runs[job.rows])),
+        "marks": [examples.marks[run] for run in np.unique(trials.runs[job.rows])],
         "trials": len(job.rows),
         "montages": [list(montage) for montage in examples.montages],
     }

@@ -18,6 +18,7 @@ from edge.frontend.montage import Montage, choose_montage
 from edge.sources.events import TRIAL_S
 from export.datasets import Dataset, Run
 from export.recipes import Recipe
+from export.training.provenance import recording_mark
 
 Indices = npt.NDArray[np.int64]
 
@@ -57,6 +58,8 @@ class Examples:
     subjects: tuple[str, ...]
     digest: str
     """Of the images, labels and grouping."""
+    marks: tuple[str, ...] = ()
+    """Each recording's; see `recording_mark`."""
 
 
 def cued_classes(dataset: Dataset) -> tuple[str, ...]:
@@ -143,6 +146,7 @@ def load_examples(dataset: Dataset, recipe: Recipe, progress: bool = False) -> E
         dataset.credit,
         dataset.subjects,
         digest.hexdigest(),
+        tuple(map(recording_mark, dataset.runs)),
     )
 
 

@@ -8,6 +8,7 @@ from edge.decoder import Decoder
 from export.cli import main
 from export.recipes import load_recipe, recipe_names
 from tests import needs
+from tests.edge.therapy.bench import record_session
 from tests.export.cued import QUICK_FLAGS, write_dataset
 
 
@@ -56,6 +57,16 @@ def test_train_takes_other_classes_and_montages_and_fine_tunes(tmp_path):
     assert tuned.fingerprint != first["fingerprint"]
 
 
+def test_records_are_read_with_the_montage_of_their_sessions(tmp_path):
+    left_hand, folder = ("C4-P4", "F4-C4", "C3-P3"), tmp_path / "records"
+    folder.mkdir()
+    record_session(folder / "1.mgrec", model="grasp-rest", montage=",".join(left_hand))
+    flags = ["--from", "grasp-rest", "--epochs", 1, "--out", tmp_path / "tuned.mgrip"]
+    assert Bundle.load(as_json("train", folder, *flags)["out"]).montages == (left_hand,)
+    record_session(folder / "2.mgrec", model="grasp-rest", seed=1)
+    assert "different montages" in lab("train", folder, *flags).stderr
+
+
 def test_evaluate_prints_a_table_compares_and_reports(data, tmp_path):
     result = lab("evaluate", data, *QUICK_FLAGS, "--jobs", 1, "--against", "baseline", "--report", tmp_path / "r.html")
     assert [line.split()[0] for line in result.stdout.splitlines()[2:6]] == ["Subject", "1", "2", "Mean"]
@@ -80,6 +91,7 @@ def test_recipes_are_listed_and_shown():
         (["--recipe", "nope"], "no such recipe"),
         (["--set", "training.rate"], "expected KEY=VALUE"),
         (["--set", "training.rate=fast"], "training.rate must be a number"),
+        (["--set", "classes=3"], "classes must be a list"),
         (["--classes", "left,feet"], "no cues of"),
         (["--out", "absent/model.mgrip"], "No such file"),
     ],

@@ -1,5 +1,6 @@
 import base64
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -101,7 +102,9 @@ def test_a_start_that_has_seen_the_data_is_refused(tmp_path):
     bundle.save(tmp_path / "seen.mgrip")
     with pytest.raises(SettingsError, match="has seen data"):
         evaluate(small, quick_recipe(start_from=str(tmp_path / "seen.mgrip")))
-    assert "flatter" in evaluate_model(small, bundle).trials.notices[-1]
+    for subject, warnings in ((1, 0), (2, 1)):
+        renamed = load_dataset(shutil.copy(small.runs[subject - 1].path, tmp_path / f"renamed-{subject}.edf"))
+        assert sum("flatter" in notice for notice in evaluate_model(renamed, bundle).trials.notices) == warnings
 
 
 def test_the_report_stands_alone_and_escapes_names(summary):

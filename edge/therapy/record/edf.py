@@ -82,9 +82,10 @@ def _hold(values: Samples, known: np.ndarray, rails_uv: tuple[float, float] | No
 
 
 def _notes(path: str | os.PathLike[str], end_s: float) -> list[edfio.EdfAnnotation]:
-    """None of these can be taken for a cue."""
+    """None of these can be taken for a cue. The first tells a data set that the patient code is a true one."""
+    notes = [(0.0, "session start")]
     with Record(path) as record:
-        notes = [
+        notes += [
             (note.time_s, f"{note.kind} ({note.text})") for note in record.notes() if note.kind in ("fault", "pause")
         ]
         notes += [

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 from edge.bundle import ENGINES, Bundle
 from edge.engines.base import Chain, Network, Pipeline
-from edge.errors import MindgripError, SettingsError
+from edge.errors import BundleError, MindgripError, SettingsError
 from edge.frontend import FrontEnd, Plan, ReferenceFrontEnd, WaveformFrontEnd
 
 EXACT_ENGINES = ("native", "reference")
@@ -51,7 +51,7 @@ def open_front_end(plan: Plan) -> FrontEnd:
 def open_network(bundle: Bundle, engine: str) -> Network:
     """The network alone: an image in, logits and features out."""
     if engine in ENGINES and engine not in bundle.engines:
-        raise SettingsError(
+        raise BundleError(
             f"model {bundle.name} is a float network with operators that the {engine} engine lacks; "
             "leave out --engine, or use --engine onnx"
         )

@@ -69,9 +69,9 @@ def early_kfold(dataset: Dataset, trials: Trials, folds: int, repetitions: int =
     later = later_trials(dataset, trials)
     for repetition in range(repetitions):
         for name, rows in _subjects(dataset, trials):
-            shuffled = np.random.default_rng(repetition).permutation(rows[~later[rows]])
-            for index, test in enumerate(stratified_parts(trials, shuffled, folds), repetition * folds):
-                yield Fold(f"{name}/{index + 1}", np.setdiff1d(shuffled, test), test)
+            earlier = rows[~later[rows]]
+            for index, test in enumerate(_shuffled_parts(trials, earlier, folds, repetition), repetition * folds):
+                yield Fold(f"{name}/{index + 1}", np.setdiff1d(earlier, test), test)
 
 
 def repeated_kfold(dataset: Dataset, trials: Trials, folds: int) -> Iterator[Fold]:
@@ -90,18 +90,18 @@ def nested_kfold(dataset: Dataset, trials: Trials, folds: int) -> Iterator[Fold]
 
 
 def pooled_kfold(dataset: Dataset, trials: Trials, folds: int) -> Iterator[Fold]:
-    """One model for everybody: hold out the same stretch of every person's trials in turn."""
-    parts = [stratified_parts(trials, rows, folds) for _, rows in _subjects(dataset, trials)]
+    """One model for everybody: hold out a part of every person's shuffled trials in turn."""
+    parts = [_shuffled_parts(trials, rows, folds) for _, rows in _subjects(dataset, trials)]
     for index in range(max(map(len, parts))):
         test = np.concatenate([own[index] for own in parts if index < len(own)])
         yield Fold(f"pooled/{index + 1}", _all_but(trials, test), test)
 
 
 def transfer_kfold(dataset: Dataset, trials: Trials, folds: int) -> Iterator[Fold]:
-    """As `kfold`, with that person as the recipe's target, and all the other people's trials to train on too."""
-    for fold in kfold(dataset, trials, folds):
-        target = dataset.subjects[trials.subjects[fold.test[0]]]
-        yield replace(fold, train=_all_but(trials, fold.test), changes={"target": target})
+    """As `pooled_kfold`, with a model for each person, who is the recipe's target."""
+    for name, rows in _subjects(dataset, trials):
+        for index, test in enumerate(_shuffled_parts(trials, rows, folds)):
+            yield Fold(f"{name}/{index + 1}", _all_but(trials, test), test, changes={"target": name})
 
 
 PROTOCOLS: dict[str, Callable[[Dataset, Trials, int], Iterator[Fold]]] = {
@@ -140,6 +140,10 @@ def later_trials(dataset: Dataset, trials: Trials) -> np.ndarray:
 def _subjects(dataset: Dataset, trials: Trials) -> Iterator[tuple[str, Indices]]:
     for subject in np.unique(trials.subjects):
         yield dataset.subjects[subject], np.flatnonzero(trials.subjects == subject)
+
+
+def _shuffled_parts(trials: Trials, rows: Indices, folds: int, seed: int = 0) -> list[Indices]:
+    return stratified_parts(trials, np.random.default_rng(seed).permutation(rows), folds)
 
 
 def _all_but(trials: Trials, rows: Indices) -> Indices:

@@ -67,7 +67,7 @@ def _relevance(explanation: Explanation) -> Figure:
     mean = explanation.relevance.mean(axis=0)
     rows = {**dict(zip(explanation.classes, explanation.relevance, strict=True)), "all classes": mean}
     figure = _figure("relevance to the cued class", explanation, 12, 3.8 + 2.1 * len(rows))
-    top, bottom = figure.subfigures(2, 1, height_ratios=(2.1 * len(rows), 3))
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(2.1 * len(rows), 3)).flat
     _grid(top, explanation, rows, "Logit; red speaks for the cue")
     by_channel, by_frequency, by_time = bottom.subplots(1, 3)
     shown = np.sort(np.argsort(-np.abs(mean.sum(axis=(1, 2))))[:16])

@@ -47,22 +47,14 @@ def export_bundle(network: FloatGraph, images: npt.NDArray[np.int8], **about: An
     return _bundle(description, model, b"", runtime, **about)
 
 
-def build_bundle(
-    graph: Graph,
-    *,
-    name: str,
-    classes: Sequence[str],
-    montages: Sequence[Sequence[str]],
-    frontend: FrontEndSettings,
-    card: Mapping[str, Any] | None = None,
-    attachments: Mapping[str, bytes] | None = None,
-) -> Bundle:
-    """Write the graph in every form, with golden vectors. `montages` come best first."""
-    onnx, tflite = (
-        write_onnx(graph, _metadata(name, classes)),
-        write_tflite(graph, f"mindgrip {name}: {', '.join(classes)}"),
-    )
-    return _bundle(graph, onnx, tflite, ReferenceNetwork(graph), name, classes, montages, frontend, card, attachments)
+def build_bundle(graph: Graph, *, name: str, classes: Sequence[str], **about: Any) -> Bundle:
+    """Write the graph in every form, with golden vectors.
+
+    `about` holds `montages`, best first, and `frontend`, and may hold `card` and `attachments`.
+    """
+    onnx = write_onnx(graph, _metadata(name, classes))
+    tflite = write_tflite(graph, f"mindgrip {name}: {', '.join(classes)}")
+    return _bundle(graph, onnx, tflite, ReferenceNetwork(graph), name, classes, **about)
 
 
 def _metadata(name: str, classes: Sequence[str]) -> dict[str, str]:

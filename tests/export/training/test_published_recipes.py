@@ -93,7 +93,7 @@ def test_a_float_bundle_says_so_and_runs_on_onnx_runtime_alone(shallow):
     assert (stored.precision, stored.frontend, stored.fingerprint) == ("float32", shallow.frontend, shallow.fingerprint)
     assert Decoder(stored).engine == "onnx"
     for engine in ("native", "tflite", "reference"):
-        with pytest.raises(SettingsError, match=f"float network .* {engine} engine lacks; .* --engine onnx"):
+        with pytest.raises(BundleError, match=f"float network .* {engine} engine lacks; .* --engine onnx"):
             Decoder(stored, engine)
     with pytest.raises(BundleError, match="does not reproduce the golden vectors"):
         Decoder(replace(stored, golden=replace(stored.golden, logits=stored.golden.logits[:, ::-1])))

@@ -41,7 +41,8 @@ class StillClock:
 
 def treat(runs: Sequence[Run], bundle: Bundle, settings: TherapySettings) -> list[list[Outcome]]:
     """Each session's trials. Every session goes on from the one before, as in the console."""
-    sessions, previous, clock = [], None, StillClock()
+    sessions, clock = [], StillClock()
+    previous: list[Path] = []
     with tempfile.TemporaryDirectory() as folder:
         for number, run in enumerate(runs):
             rig, path = Rig(str(run.path), bundle, fast=True), Path(folder) / str(number)
@@ -52,7 +53,7 @@ def treat(runs: Sequence[Run], bundle: Bundle, settings: TherapySettings) -> lis
                 run_session(one)
             with Record(path) as record:
                 sessions.append(record.outcomes())
-            previous = path
+            previous.append(path)
     return sessions
 
 

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import click
 
-from edge.atomic import write_atomically
+from edge.atomic import check_not_a_record, write_atomically
 from edge.cli.options import json_option, notify
-from edge.therapy.record.format import check_not_a_record
 from edge.therapy.report import gather, render_html, sessions_csv, trials_csv
+
+_OPENING_BYTES = 78
+"""Every report starts the same for this long: the CSV files' heading, the HTML up to its title."""
 
 
 @click.command()
@@ -29,6 +31,7 @@ def command(records: tuple[Path, ...], out: Path | None, as_json: bool) -> None:
     reviews, notices = gather(records)
     notify(notices)
     latest = reviews[-1]
+    named = out
     if out is None or out.is_dir():
         out = (out or latest.path.parent) / f"{latest.path.stem}.html"
     files = {
@@ -36,9 +39,20 @@ def command(records: tuple[Path, ...], out: Path | None, as_json: bool) -> None:
         out.with_suffix(".csv"): sessions_csv(reviews),
         out.with_name(f"{out.stem}-trials.csv"): trials_csv(latest),
     }
-    for path in files:
+    for path, content in files.items():
         check_not_a_record(path)
+        if path != named and not _free_for(path, content):
+            raise click.ClickException(f"{path}: exists already, and is no earlier report; choose a name with --out")
     for path, content in files.items():
         write_atomically(path, content, private=True)
     written = [str(path) for path in files]
     click.echo(json.dumps({**latest.figures(), "files": written}, indent=2) if as_json else "\n".join(written))
+
+
+def _free_for(path: Path, content: str) -> bool:
+    """A name that the user did not choose may be taken, by the very recording that the session played."""
+    if not path.is_file():
+        return True
+    opening = content.encode()[:_OPENING_BYTES]
+    with path.open("rb") as file:
+        return file.read(len(opening)) == opening

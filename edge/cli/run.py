@@ -27,7 +27,13 @@ _FILE = click.Path(path_type=Path)
 @click.option("--orthosis", "port", required=True, metavar="PORT", help=ORTHOSIS_HELP)
 @click.option("--settings", "settings_file", type=_FILE, metavar="FILE", help="The patient's settings, in TOML.")
 @click.option("--record", type=_FILE, metavar="FILE", help="Keep the session's record in this new file.")
-@click.option("--previous", type=_FILE, metavar="RECORD", help="Go on from this session's threshold and learning.")
+@click.option(
+    "--previous",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    multiple=True,
+    metavar="RECORD",
+    help="Go on from this session's threshold and learning; of several, the last that fits.",
+)
 @click.option("--fast", is_flag=True, help="Play a recording without pacing; only to a simulated orthosis.")
 @click.option("--duration", "duration_s", type=click.FloatRange(0), metavar="SECONDS", help="End after this much EEG.")
 @click.option("--publish", metavar="NAME", help="Publish the decisions as an LSL stream of this name.")
@@ -40,7 +46,7 @@ def command(
     driver: DriverChoice,
     settings_file: Path | None,
     record: Path | None,
-    previous: Path | None,
+    previous: tuple[Path, ...],
     duration_s: float | None,
     publish: str | None,
     as_json: bool,

@@ -1,5 +1,6 @@
 """What passes between the server and the bedside process."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,7 +34,7 @@ class Order:
     """The `clock_s` of the newest state that the page had seen. It tells how long an order was under way."""
     settings: TherapySettings | None = None
     record: Path | None = None
-    previous: Path | None = None
+    previous: Sequence[Path] = ()
 
 
 class Refusal(NamedTuple):

@@ -95,7 +95,7 @@ class Pages:
         if do == "start":
             patient, store = values.get("patient"), self._store
             return Order(
-                do, page, seen_s, store.settings(patient), store.next_record(patient), store.previous_record(patient)
+                do, page, seen_s, store.settings(patient), store.next_record(patient), store.previous_records(patient)
             )
         return Order(do, page, seen_s)
 

@@ -54,6 +54,7 @@ class Routes:
                 web.post("/api/patients", self._create),
                 web.get("/api/patients/{patient}", self._settings),
                 web.put("/api/patients/{patient}", self._update),
+                web.post("/api/patients/{patient}/reset", self._reset),
                 web.get("/api/patients/{patient}/sessions", self._sessions),
                 web.get("/api/patients/{patient}/sessions/{name}/{file}", self._session_file),
             ]
@@ -148,6 +149,10 @@ class Routes:
     async def _update(self, request: web.Request) -> web.Response:
         settings = await asyncio.to_thread(self._store.update, request.match_info["patient"], await _body(request))
         return web.json_response(dataclasses.asdict(settings))
+
+    async def _reset(self, request: web.Request) -> web.Response:
+        await asyncio.to_thread(self._store.reset, request.match_info["patient"])
+        return web.json_response({})
 
     async def _sessions(self, request: web.Request) -> web.Response:
         reviews = await asyncio.to_thread(self._store.reviews, request.match_info["patient"])

@@ -1,18 +1,21 @@
 """Patients on disk: a private folder for each, with its settings and its numbered records."""
 
 import dataclasses
+import os
 import re
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from edge.atomic import write_atomically
 from edge.errors import SettingsError
-from edge.therapy.record import SUFFIX, Record, RecordError
+from edge.therapy.record import SUFFIX, RecordError
 from edge.therapy.report import Review, records_in, review
 from edge.therapy.settings import TherapySettings, check_patient_id
 
 _SETTINGS = "settings.toml"
+_FORGOTTEN = "forgotten.txt"
 
 
 class NotFoundError(LookupError):
@@ -56,16 +59,17 @@ class Store:
         numbers = [int(match[0]) for path in folder.iterdir() if (match := re.match(r"\d+", path.name))]
         return folder / f"{max(numbers, default=0) + 1:04}{SUFFIX}"
 
-    def previous_record(self, patient: str) -> Path | None:
-        """The newest that can be read: a damaged one must not stand in the way of therapy."""
-        for path in reversed(records_in(self._folder(patient))):
-            try:
-                with Record(path) as record:
-                    record.carryover()
-                return path
-            except RecordError:
-                continue
-        return None
+    def previous_records(self, patient: str) -> list[Path]:
+        """Those since the last reset, oldest first."""
+        folder = self._folder(patient)
+        forgotten = (folder / _FORGOTTEN).read_bytes().splitlines() if (folder / _FORGOTTEN).exists() else []
+        return [path for path in records_in(folder) if os.fsencode(path.name) not in forgotten]
+
+    def reset(self, patient: str) -> None:
+        """Later sessions inherit nothing from those so far. The records themselves stay."""
+        folder = self._folder(patient)
+        names = b"".join(os.fsencode(path.name) + b"\n" for path in records_in(folder))
+        write_atomically(folder / _FORGOTTEN, names, private=True)
 
     def record(self, patient: str, name: str) -> Path:
         for path in records_in(self._folder(patient)):

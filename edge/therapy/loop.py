@@ -60,6 +60,8 @@ class ControlLoop:
         self.on_chunk: Callable[[Chunk], None] | None = None
         """Sees each chunk before its decisions are judged, for live markers."""
         self.samples = 0
+        self.turned_s = 0.0
+        """The stream time at the end of the last turn."""
         self.decisions = 0
         self.deadline_misses = 0
         self.withheld: Counter[str] = Counter()
@@ -101,6 +103,7 @@ class ControlLoop:
 
     def turn(self) -> Turn | None:
         """Wait briefly for samples and act on them. Return None once the source has ended."""
+        self.orthosis.poll()  # what can be done before the samples come adds nothing to the latency
         chunk = self.source.read(READ_TIMEOUT_S)
         if chunk is None:
             return None
@@ -132,6 +135,7 @@ class ControlLoop:
             self.note("phase", text)
         turn, self._turn = self._turn, Turn()
         turn.time_s, turn.telemetry = self.time_s, self.telemetry
+        self.turned_s = self.time_s
         return turn
 
     def note(self, kind: str, text: str) -> None:
@@ -165,6 +169,9 @@ class ControlLoop:
         else:
             self.orthosis.release()
         self._turn.commands.append(Command(self.time_s, "stop" if latch else "release"))
+        if self._turn.samples_uv is None:
+            # A signal cut this turn short. Decisions without their EEG would not replay.
+            self._turn.steps.clear()
         self.course.end()
         self.note("end", reason)
 

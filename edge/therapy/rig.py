@@ -1,6 +1,8 @@
 """The source and the model that sessions use, and the schedule and the starting point that follow from them."""
 
 import os
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from edge.bundle import Bundle
@@ -9,9 +11,14 @@ from edge.errors import SettingsError
 from edge.sources import Source, open_source, source_kind
 from edge.sources.events import EventMap, explain_no_cues, find_cues
 from edge.therapy.loop import DEADLINE_MS, STALE_S
-from edge.therapy.record import Carryover, Record
+from edge.therapy.record import Carryover, Header, Record, RecordError
 from edge.therapy.schedule import DrawnSchedule, GivenSchedule, Schedule, Task
 from edge.therapy.settings import DEFAULT_TRIALS, TherapySettings
+
+_TRIAL_SETTINGS = ("pacing", "imagine_s", "block_s", "personalise")
+"""These change what evidence a control cue gathers, and not what a model has learnt."""
+_SITE_NUMBER = re.compile(r"(?<=[FCPT])\d+", re.IGNORECASE)
+"""Scalp sites are odd on the left and even on the right."""
 
 
 @dataclass(frozen=True)
@@ -74,21 +81,55 @@ def choose_schedule(rig: Rig, source: Source, settings: TherapySettings, task: T
 
 
 def carry_over(
-    previous: str | os.PathLike[str], rig: Rig, settings: TherapySettings, decoder: Decoder
+    previous: Sequence[str | os.PathLike[str]], rig: Rig, settings: TherapySettings, decoder: Decoder
 ) -> tuple[Carryover, list[str]]:
-    """What an earlier record hands down: nothing, if its evidence was of another kind."""
-    with Record(previous) as record:
-        header = record.header
-        same = {
-            "model": header.fingerprint == decoder.bundle.fingerprint,
-            "source": header.source_kind == source_kind(rig.source),
-            "montage": header.montage == decoder.montage.derivations,
-            **{
-                name: getattr(header.settings, name) == getattr(settings, name)
-                for name in ("patient", "affected_side", "pacing", "imagine_s", "block_s", "personalise")
-            },
-        }
-        if changed := [name for name in same if not same[name]]:
-            return Carryover(), [f"Starting afresh: {' and '.join(changed)} changed since {record.path.name}."]
-        carryover = record.carryover()
-    return carryover, [f"The threshold starts from {len(carryover.control_peaks)} earlier control cues."]
+    """Take the threshold and the personalisation, each from the last of the `previous` records that it fits."""
+    peaks, personal, notices = None, None, []
+    for path in reversed(previous):
+        if peaks is not None and (personal or not settings.personalise):
+            break
+        try:
+            with Record(path) as record:
+                changed, left = _changes(record.header, rig, settings, decoder), record.carryover()
+        except RecordError as error:
+            notices.append(f"Left out: {error}")
+            continue
+        if peaks is None and not changed:
+            peaks = left.control_peaks
+            notices.append(f"The threshold starts from {len(peaks)} control cues, up to {record.path.name}.")
+        elif path == previous[-1]:
+            notices.append(f"No threshold is taken from {record.path.name}: {' and '.join(changed)} changed.")
+        if settings.personalise and not personal and left.personal and set(changed) <= set(_TRIAL_SETTINGS):
+            personal = left.personal
+            notices.append(f"The personalisation goes on from {record.path.name}.")
+    return Carryover(peaks or (), personal), notices
+
+
+def _changes(header: Header, rig: Rig, settings: TherapySettings, decoder: Decoder) -> list[str]:
+    same = {
+        "model": header.fingerprint == decoder.bundle.fingerprint,
+        "source": header.source_kind == source_kind(rig.source),
+        "montage": header.montage == decoder.montage.derivations,
+        **{
+            name: getattr(header.settings, name) == getattr(settings, name)
+            for name in ("patient", "affected_side", *_TRIAL_SETTINGS)
+        },
+    }
+    return [name for name in same if not same[name]]
+
+
+def check_hemisphere(derivations: Sequence[str], task: Task, settings: TherapySettings) -> list[str]:
+    """A grasp model does not know which hand it reads; a montage that leans to one hemisphere does.
+
+    Using the hemisphere on the hand's own side is a real therapy, but it must be chosen for this patient.
+    """
+    montage = ",".join(derivations)
+    numbers = [int(number) for number in _SITE_NUMBER.findall(montage)]
+    leftward = sum(1 if number % 2 else -1 for number in numbers)
+    if task.target != "grasp" or not leftward or (leftward > 0) == (task.side == "right"):
+        return []
+    lean = f"montage {montage} leans to the {task.side} hemisphere, on the treated hand's own side"
+    if settings.montage:
+        return [f"This patient's {lean}."]
+    mirrored = _SITE_NUMBER.sub(lambda match: str(int(match[0]) + (1 if int(match[0]) % 2 else -1)), montage)
+    raise SettingsError(f'the {lean}. Mirror it in the patient\'s settings: montage = "{mirrored}"')

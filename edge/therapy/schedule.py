@@ -142,14 +142,14 @@ class DrawnSchedule:
 
     def _step(self, time_s: float, fit: bool) -> None:
         settings = self._settings
-        if self._phase is Phase.REST:
+        if self._done == self.total:
+            self._enter(Phase.DONE, math.inf)
+        elif self._phase is Phase.REST:
             if fit:
                 self._enter(Phase.READY, time_s + settings.ready_s)
         elif self._phase is Phase.READY and fit:
             self._trial = self._draw(time_s)
             self._enter(Phase.IMAGINE, math.inf)
-        elif self._done == self.total:
-            self._enter(Phase.DONE, math.inf)
         elif self._phase is Phase.RELEASE and settings.break_every and not self._done % settings.break_every:
             self._enter(Phase.BREAK, time_s + settings.break_s)
         else:

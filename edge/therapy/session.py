@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from importlib import metadata
@@ -19,7 +19,7 @@ from edge.therapy.learner import Learner
 from edge.therapy.loop import ControlLoop, explain_orthosis
 from edge.therapy.record import Carryover, Header, Recorder, format
 from edge.therapy.record.writer import check_new
-from edge.therapy.rig import Rig, carry_over, choose_schedule
+from edge.therapy.rig import Rig, carry_over, check_hemisphere, choose_schedule
 from edge.therapy.schedule import GivenSchedule, Kind, Phase, Task, Trial
 from edge.therapy.settings import TherapySettings
 from edge.therapy.turn import Turn
@@ -31,7 +31,7 @@ PathLike = str | os.PathLike[str]
 class Session:
     """Opens the source and the record; the orthosis is the caller's. Nothing moves before `start`.
 
-    `previous` is the patient's last record, whose threshold and personalisation this session goes on from.
+    `previous` are the patient's records, oldest first, whose threshold and personalisation this session goes on from.
     """
 
     def __init__(
@@ -41,7 +41,7 @@ class Session:
         orthosis: Orthosis,
         *,
         record: PathLike | None = None,
-        previous: PathLike | None = None,
+        previous: Sequence[PathLike] = (),
         source: Source | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
@@ -65,14 +65,12 @@ class Session:
             self.notices = [*source.info.notices, *decoder.notices, *orthosis.info.notices]
             settings = self._within(orthosis.info.limits, settings)
             task = Task(decoder.classes, settings.affected_side)
+            self.notices += check_hemisphere(decoder.montage.derivations, task, settings)
             schedule, self._cues_from, notices = choose_schedule(rig, source, settings, task)
-            carryover, carried = carry_over(previous, rig, settings, decoder) if previous else (Carryover(), [])
+            carryover, carried = carry_over(previous, rig, settings, decoder)
             self.notices += [*notices, *carried, _describe(settings)]
-            if (decoder.bundle.name, task.side) == ("grasp-rest", "left") and not rig.montage:
-                raise SettingsError(
-                    "grasp-rest reads a right hand. For a left one, mirror it in the patient's settings: "
-                    'montage = "C4-P4,F4-C4,C3-P3"'
-                )
+            if settings.personalise and settings.pacing == "self":
+                self.notices.append("Self-paced trials have no cue to learn from: the personalisation stays as it is.")
             course = Course(settings, task, schedule, decoder.bundle.frontend.window_s, carryover.control_peaks)
             self.loop = ControlLoop(source, decoder, orthosis, course, rig.deadline_ms, clock)
             if rig.markers:
@@ -158,9 +156,10 @@ class Session:
 
     def _keep(self, turn: Turn) -> None:
         """Learn from the trials that are over, now that the command is out, and record the turn."""
+        cued = self.loop.course.settings.pacing == "cued"
         for finished in self.loop.course.take_finished():
             turn.outcomes.append(finished.outcome)
-            if self._learner and (lesson := self._learner.learn_trial(finished, self.loop.samples)):
+            if self._learner and cued and (lesson := self._learner.learn_trial(finished, self.loop.samples)):
                 turn.lessons.append(lesson)
         if self._recorder:
             self._recorder.add(turn)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from edge.device.watchdog import Watchdog
+from edge.frontend.settings import STEP_S
 from edge.realtime import HeldGarbage, real_time
 from edge.therapy.record import RecordError
 from edge.therapy.rig import Rig
@@ -26,7 +27,8 @@ def open_session(
     session: Session | None = None
 
     def stream_time_s() -> float:
-        return session.loop.time_s if session else 0.0
+        """The simulated orthosis lives through a step between two turns, which is when a paced loop would sleep."""
+        return session.loop.turned_s + STEP_S if session else 0.0
 
     with open_orthosis(port, driver, clock=stream_time_s if rig.fast and port == "sim" else None) as orthosis:
         session = Session(rig, settings, orthosis, **options)

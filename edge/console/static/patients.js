@@ -38,7 +38,9 @@ export class Patients {
   }
 
   async change(values) {
-    this.settings = await api("PUT", `patients/${this.id}`, { ...this.settings, ...values });
+    const saved = await api("PUT", `patients/${this.id}`, { ...this.settings, ...values });
+    if (saved.patient !== this.id) return;
+    this.settings = saved;
     this.onChange();
   }
 
@@ -52,7 +54,10 @@ export class Patients {
     }
     form.elements.patient.readOnly = !isNew;
     setText($("settings-title"), isNew ? "New patient" : `Settings of ${this.id}`);
-    setText($("settings-error"), "");
+    $("forget").checked = false;
+    $("forget-row").hidden = isNew;
+    const unread = `These are the defaults, and Save replaces the patient's own settings. ${this.error ?? ""}`;
+    setText($("settings-error"), isNew || this.settings ? "" : unread);
   }
 
   async submit() {
@@ -62,7 +67,8 @@ export class Patients {
       else if (type !== "number") values[name] = value.trim();
       else values[name] = value === "" ? null : value / (PERCENTAGES.includes(name) ? 100 : 1);
     }
-    const saved = await (this.isNew ? api("POST", "patients", values) : api("PUT", `patients/${this.id}`, values));
+    const saved = await (this.isNew ? api("POST", "patients", values) : api("PUT", `patients/${values.patient}`, values));
+    if ($("forget").checked) await api("POST", `patients/${saved.patient}/reset`);
     await this.load(saved.patient);
     location.hash = "session";
   }

@@ -1,7 +1,6 @@
 """What the writer and the reader of a record agree on, beside the tables of schema.sql."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from edge.errors import MindgripError
 from edge.sources.base import StreamInfo
@@ -51,11 +50,3 @@ class Carryover:
 
     control_peaks: tuple[float, ...] = ()
     personal: bytes | None = None
-
-
-def check_not_a_record(path: Path) -> None:
-    """For the commands that write something else: one slip of the keyboard must not cost a session."""
-    if path.is_file():
-        with path.open("rb") as file:
-            if file.read(16) == b"SQLite format 3\0":
-                raise RecordError(f"{path}: this is a record, and a record is never overwritten; choose another name")

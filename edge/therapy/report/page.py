@@ -66,7 +66,10 @@ def _overview(review: Review) -> str:
     )
 
 
-def _progress(reviews: Sequence[Review]) -> str:
+def _progress(sessions: Sequence[Review]) -> str:
+    """A practice session on simulated or replayed EEG is no part of a patient's progress."""
+    origin = _NOT_A_PATIENT.get(sessions[-1].header.source_kind)
+    reviews = [review for review in sessions if _NOT_A_PATIENT.get(review.header.source_kind) == origin]
     if len(reviews) < 2:
         return ""
     rows = [
@@ -83,7 +86,9 @@ def _progress(reviews: Sequence[Review]) -> str:
     ]
     heads = "#", "Session", "Repetitions", "Hit rate", "False triggers", "Better than chance", "Good signal"
     legend = _paragraph("● hit rate   □ false triggers", "legend")
-    return f"<h2>Progress</h2>{progress_chart(reviews)}{legend}{_table(heads, rows)}"
+    others = len(sessions) - len(reviews)
+    aside = _paragraph(others and f"Sessions left out, as their EEG is of another origin: {others}.", "aside")
+    return f"<h2>Progress</h2>{progress_chart(reviews)}{legend}{_table(heads, rows)}{aside}"
 
 
 def _signal(review: Review) -> str:

@@ -60,6 +60,7 @@ class Review:
             "deadline_misses": self.deadline_misses,
             "model": header.model,
             "source": header.stream.name,
+            "source_kind": header.source_kind,
             "feedback": settings.feedback,
             "range_percent": settings.range_percent,
             "accepted_false_triggers": settings.accepted_false_triggers,

@@ -15,7 +15,7 @@ def test_a_whole_session_then_stop_in_mid_grasp_and_the_report(tmp_path):
     needs.module("aiohttp")
     needs.module("playwright")
     (tmp_path / "code").write_text(CODE)
-    arguments = "--source", needs.data("eegmmidb/S001/S001R04.edf"), "--secret-file", tmp_path / "code"
+    arguments = "--source", needs.data("eegmmidb/S001/S001R08.edf"), "--secret-file", tmp_path / "code"
     with Simulator() as orthosis:
         orthosis.start()
         with (
@@ -34,6 +34,7 @@ def test_a_whole_session_then_stop_in_mid_grasp_and_the_report(tmp_path):
     assert all(request.startswith(url) for request in requests)
     with Record(tmp_path / "patients/P-014/0002.mgrec") as record:
         assert record.header.settings.range_percent == 60
+        assert not any("threshold starts" in note.text for note in record.notes())
         assert record.one("SELECT position FROM telemetry ORDER BY rowid DESC") > 10
         assert record.one("SELECT name FROM commands ORDER BY rowid DESC") == "stop"
         assert replay(record).identical
@@ -84,11 +85,12 @@ def try_the_range(page, orthosis):
 
 def treat_to_the_end(page):
     page.tap("#start")
-    page.locator("#cue", has_text="Right hand").wait_for()
+    page.locator("#cue", has_text="Left hand").wait_for()
     page.locator("#footnote", has_text="Ended: all trials are done").wait_for()
     page.tap("#edit-patient")
     page.get_by_role("heading", name="Settings of P-014").wait_for()
     page.fill("[name=trials]", "")
+    page.check("#forget")
     page.tap("text=Save")
 
 

@@ -27,6 +27,9 @@ def test_sessions_keep_their_order_when_the_clock_runs_backwards_and_one_is_dama
         record_session(path := store.next_record("P-1"), trials=1, patient="P-1")
         os.utime(path, (time_s, time_s))
     store.next_record("P-1").write_text("damaged" * 20)
-    assert (store.previous_record("P-1").stem, store.next_record("P-1").stem) == ("0002", "0004")
+    assert [path.stem for path in store.previous_records("P-1")] == ["0001", "0002", "0003"]
+    store.reset("P-1")
+    record_session(store.next_record("P-1"), trials=1, patient="P-1")
+    assert [path.stem for path in store.previous_records("P-1")] == ["0004"]
     assert [one.path.stem for one in store.history("P-1", "0002")] == ["0001", "0002"]
     assert "not a session record" in store.reviews("P-1")["0003"]

@@ -25,7 +25,7 @@ class OddsDecoder:
 
     engine = kernel = "scripted"
     notices = ()
-    montage = "none"
+    montage = SimpleNamespace(derivations=())
 
     def __init__(self, classes):
         self.classes = classes
@@ -93,9 +93,7 @@ class Bench:
         return [command for command in self.all("commands") if command.name == "move"]
 
 
-def record_session(
-    path, *, trials=6, seed=0, model="left-right", engine=None, previous=None, recording=None, **settings
-):
+def record_session(path, *, trials=6, seed=0, model="left-right", engine=None, previous=(), recording=None, **settings):
     """An unpaced session of the simulated patient through the real decoder. Return its summary."""
     cues = balanced_cues(LEFT_RIGHT if model != "grasp-rest" else GRASP_REST, trials, seed=seed)
     clock = ManualClock()

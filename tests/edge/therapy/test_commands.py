@@ -14,10 +14,10 @@ from edge.therapy.record import Record
 from edge.therapy.rig import Rig
 from edge.therapy.session import Session
 from edge.therapy.settings import TherapySettings
+from edge.therapy.unattended import open_session
 from firmware_bridge import State, open_orthosis
 from firmware_bridge.simulator import Simulator
 from tests import needs
-from tests.edge.therapy.bench import record_session
 
 MINDGRIP = [sys.executable, "-m", "edge"]
 EAGER = 'feedback = "triggered"\nhold_s = 5\nfalse_trigger_rate = 0.5\ncontrol_share = 0.1\nrest_s = 1\nready_s = 0.4\n'
@@ -105,8 +105,17 @@ def test_the_demo_on_a_terminal_redraws_one_panel():
     assert b"Trial 15 " in output
 
 
-def test_the_right_hand_model_treats_a_left_hand_only_through_the_patients_montage():
-    with pytest.raises(SettingsError, match="mirror it"):
-        record_session(None, model="grasp-rest", affected_side="left")
-    summary = record_session(None, trials=1, model="grasp-rest", affected_side="left", montage="C4-P4,F4-C4,C3-P3")
-    assert summary["montage"] == "C4-P4,F4-C4,C3-P3"
+@pytest.mark.parametrize(
+    ("side", "wrong", "mirrored"),
+    [("left", "C3-P3,F3-C3,C4-P4", "C4-P4,F4-C4,C3-P3"), ("right", "C4-P4,F4-C4,C3-P3", "C3-P3,F3-C3,C4-P4")],
+)
+def test_the_other_hemisphere_drives_a_grasp_only_if_it_was_chosen_for_the_patient(side, wrong, mirrored):
+    def notices(**settings):
+        rig = Rig("sim", "grasp-rest", montage=wrong)
+        with open_session(rig, TherapySettings(affected_side=side, **settings)) as session:
+            return " ".join(session.notices)
+
+    with pytest.raises(SettingsError, match=f'montage = "{mirrored}"'):
+        notices()
+    assert "hemisphere" not in notices(montage=mirrored)
+    assert "the treated hand's own side" in notices(montage=wrong)

@@ -68,7 +68,7 @@ def test_the_eeg_comes_back_bit_for_bit_and_gaps_replay_as_gaps(path):
 def test_replay_is_exact_with_personalisation_across_sessions_and_engines(path):
     second = path.with_name("0002.mgrec")
     record_session(path, personalise=True)
-    record_session(second, personalise=True, previous=path, seed=1, trials=4)
+    record_session(second, personalise=True, previous=[path], seed=1, trials=4)
     result = replayed(second, "reference")
     assert (result.identical, result.decisions, result.lessons) == (True, 156, 4)
     with Record(second) as record:
@@ -87,10 +87,33 @@ def test_a_session_on_another_runtime_replays_on_that(path):
 
 def test_nothing_is_handed_down_to_another_hand(path):
     record_session(path, trials=2)
-    record_session(path.with_name("2.mgrec"), trials=2, previous=path, affected_side="left")
+    record_session(path.with_name("2.mgrec"), trials=2, previous=[path], affected_side="left")
     with Record(path.with_name("2.mgrec")) as record:
         assert record.header.control_peaks == ()
         assert any("affected_side changed" in note.text for note in record.notes())
+
+
+def test_learning_outlives_sessions_of_another_kind_and_a_damaged_record(tmp_path):
+    first, longer, other_hand, damaged, last = paths = [tmp_path / f"{number}.mgrec" for number in range(5)]
+    record_session(first, trials=4, personalise=True)
+    record_session(longer, trials=2, personalise=True, imagine_s=5, previous=paths[:1])
+    record_session(other_hand, trials=2, personalise=True, affected_side="left", previous=paths[:2])
+    damaged.write_text("damaged" * 20)
+    record_session(last, trials=1, personalise=True, previous=paths[:4])
+    with Record(first) as one, Record(longer) as two, Record(last) as five:
+        assert two.file("personal-first.bin") == one.file("personal-last.bin")
+        assert five.file("personal-first.bin") == two.file("personal-last.bin") != one.file("personal-last.bin")
+        assert five.header.control_peaks == one.carryover().control_peaks != ()
+
+
+def test_a_record_that_ctrl_c_cut_in_mid_turn_replays(path, monkeypatch):
+    def interrupted(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("firmware_bridge.simulator.SimulatedOrthosis.move", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        record_session(path)
+    assert replayed(path).identical
 
 
 @pytest.mark.parametrize(

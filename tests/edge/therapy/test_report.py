@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+from dataclasses import replace
 
 import pytest
 from click.testing import CliRunner
@@ -88,3 +89,19 @@ def test_the_commands_write_private_files_and_never_over_a_record(tmp_path):
         ["1.mgrec", "1.html", "1.csv", "1-trials.csv", "1.edf"], 0o600
     )
     assert json.loads(run("replay", record, "--json").output)["identical"] is True
+
+
+def test_a_report_replaces_an_earlier_report_and_nothing_else(tmp_path):
+    record_session(record := str(tmp_path / "rec.mgrec"), trials=1)
+    assert [CliRunner().invoke(main, ["report", record]).exit_code for _ in range(2)] == [0, 0]
+    (tmp_path / "rec.csv").write_text("time,C3\n0,1\n")
+    assert "no earlier report" in CliRunner().invoke(main, ["report", record]).output
+    assert (tmp_path / "rec.csv").read_text() == "time,C3\n0,1\n"
+
+
+def test_a_practice_session_is_no_part_of_a_patients_progress(tmp_path):
+    record_session(tmp_path / "practice.mgrec", trials=1)
+    practice = review(tmp_path / "practice.mgrec")
+    real = replace(practice, path=tmp_path / "real.mgrec", header=replace(practice.header, source_kind="cyton"))
+    page = render_html([real, practice, real])
+    assert (page.count("<td>real</td>"), page.count("practice"), page.count("another origin: 1")) == (2, 0, 1)

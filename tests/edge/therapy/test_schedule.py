@@ -57,6 +57,16 @@ def test_a_trial_that_a_pause_cuts_short_is_not_scored_and_comes_again(bench):
     assert one.course.score.move_cues + one.course.score.control_cues == 2
 
 
+def test_a_pause_after_the_last_trial_does_not_prolong_the_session(bench):
+    one = bench(trials=1)
+    while one.course.phase != "release":
+        one.feed(0)
+    one.loop.pause("a sneeze")
+    one.loop.resume()
+    one.until(40, 0)
+    assert (one.course.phase, one.course.trials_started) == ("done", 1)
+
+
 def test_a_drawn_cue_stays_on_until_a_late_grasp_is_complete(bench):
     one = bench(trials=1, feedback="triggered")
     while not one.course.trial:

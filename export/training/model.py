@@ -20,12 +20,11 @@ from export.training.weights import ATTACHMENT, pack_weights, recipe_of, startin
 
 FINE_TUNING = {
     "objective": {"name": "cross-entropy", "lapse": 0},
-    "training.epochs": 6,
-    "training.rate": 0.003,
+    "training.epochs": 12,
     "augmentation.mirror": False,
     "augmentation.shift_rows": 0,
 }
-"""How `fine_tuning_recipe` differs from the bundle's own.
+"""How `fine_tuning_recipe` differs from the bundle's own, besides having half its rate.
 
 A stroke is not symmetric, so nothing is mirrored; and a trial that surprises the model is no lapse, but news.
 """
@@ -82,7 +81,9 @@ def train(
 def fine_tuning_recipe(bundle: Bundle) -> Recipe:
     """A gentler form of a bundle's own recipe, to go on from it on one person's recordings."""
     own = {"name": f"{bundle.name}-tuned", "summary": f"{bundle.name}, fine-tuned.", "start_from": None}
-    return recipe_of(bundle).changed({**FINE_TUNING, **own, "classes": bundle.classes, "montages": bundle.montages})
+    recipe = recipe_of(bundle)
+    kept = {"classes": bundle.classes, "montages": bundle.montages}
+    return recipe.changed({"training.rate": recipe.training.rate / 2, **FINE_TUNING, **own, **kept})
 
 
 def train_job(examples: Examples, job: Job, progress: bool = False) -> Bundle:

@@ -13,7 +13,6 @@ from export.datasets import Dataset, load_dataset
 from export.evaluation import PROTOCOLS, Experiment, evaluate, evaluate_model, fold_bundles
 from export.evaluation.report import as_html
 from export.evaluation.scoring import score
-from export.training.model import FINE_TUNING
 from export.training.trials import find_trials
 from tests import needs
 from tests.export.cued import quick_recipe, write_dataset, write_recording
@@ -74,8 +73,7 @@ def test_loso_fails_on_the_person_it_could_not_know_and_counts_every_window(summ
 
 
 @pytest.mark.parametrize("protocol", ["cross-session", "fine-tune"])
-def test_a_persons_own_sessions_teach_what_others_cannot(tmp_path, monkeypatch, protocol):
-    monkeypatch.setitem(FINE_TUNING, "training.rate", 0.03)  # enough to overturn what the other person taught
+def test_a_persons_own_sessions_teach_what_others_cannot(tmp_path, protocol):
     write_dataset(tmp_path, subjects=1)
     for session in (1, 2):
         write_recording(tmp_path / f"sub-2_ses-{session}_eeg.edf", session, flip=True)

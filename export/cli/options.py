@@ -43,7 +43,7 @@ class Request:
         if montage:
             changes["montages"] = [montage]
             if len(montage) != recipe.frontend.channels:
-                changes = {"frontend.channels": len(self.montage), "frontend.mixing": None, **changes}
+                changes = {"frontend.channels": len(montage), "frontend.mixing": None, **changes}
             if recipe.frontend.waveform and recipe.frontend.waveform.laplacian:
                 changes = {"frontend.waveform.laplacian": montage, **changes}
         recipe = recipe.changed(changes)

@@ -16,6 +16,8 @@ Clock = Callable[[], float]
 SILENCE_S = 1.0
 """A device that has not answered for this long is offline."""
 
+_UNHANDLED = {signal.SIGTERM: signal.SIG_DFL, signal.SIGHUP: signal.SIG_DFL, signal.SIGINT: signal.SIG_IGN}
+
 
 def check_move(percent: float, lease_ms: int, speed_percent_s: float | None) -> int:
     """Refuse a move that makes no sense. Return its speed as the protocol has it: whole, with 0 for the limit."""
@@ -45,13 +47,16 @@ class Driver(ABC):
         self._closed = threading.Event()
         self._reported: Fault | None = None
         """The fault that `poll` last returned: the only one that a person can have seen."""
-        self._signals: list[int] = []
+        self._signals: list[signal.Signals] = []
 
     def close_on_exit(self) -> None:
-        """Make SIGTERM and SIGHUP unwind the program as SIGINT does, unless it has its own plans for them."""
+        """Make SIGTERM and SIGHUP unwind the program as SIGINT does, unless it has its own plans for them.
+
+        A script's background job starts with SIGINT ignored. While it can move a hand, it must listen all the same.
+        """
         atexit.register(self.close)
         if threading.current_thread() is threading.main_thread():
-            self._signals = [n for n in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) is signal.SIG_DFL]
+            self._signals = [number for number, unset in _UNHANDLED.items() if signal.getsignal(number) is unset]
             for number in self._signals:
                 signal.signal(number, _exit)
 
@@ -68,7 +73,7 @@ class Driver(ABC):
         if threading.current_thread() is threading.main_thread():
             for number in self._signals:
                 if signal.getsignal(number) is _exit:
-                    signal.signal(number, signal.SIG_DFL)
+                    signal.signal(number, _UNHANDLED[number])
 
     @abstractmethod
     def _let_go(self) -> None:

@@ -40,14 +40,17 @@ def test_a_real_recording_brings_its_schedule_and_moves_the_hand(tmp_path):
     assert str(source.parent).encode() not in (tmp_path / "r").read_bytes()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_in_mid_grasp_releases_an_orthosis_on_a_port(tmp_path, number):
+@pytest.mark.parametrize(
+    ("number", "inherited"),
+    [(signal.SIGINT, "--default-signal"), (signal.SIGINT, "--ignore-signal"), (signal.SIGTERM, "--default-signal")],
+)
+def test_a_signal_in_mid_grasp_releases_an_orthosis_on_a_port(tmp_path, number, inherited):
     (tmp_path / "p.toml").write_text(EAGER)
     with Simulator() as simulator:
         simulator.start()
         arguments = ["run", "--source", "sim", "--orthosis", simulator.port, "--deadline-ms", "250", "--json"]
         arguments += ["--settings", tmp_path / "p.toml", "--record", tmp_path / "r"]
-        with subprocess.Popen([*MINDGRIP, *arguments], stdout=subprocess.PIPE) as process:
+        with subprocess.Popen(["env", f"{inherited}=INT", *MINDGRIP, *arguments], stdout=subprocess.PIPE) as process:
             while simulator.telemetry.position < 20:
                 with pytest.raises(subprocess.TimeoutExpired):
                     process.wait(0.05)

@@ -23,6 +23,8 @@ if [[ ! -x $root/python ]]; then
     bootstrap "$suite" "$root" --quiet --mode=chrootless --skip=check/chrootless --variant=extract --arch="$1" \
         --include=python3-numpy,python3-serial,python3-click,python3-aiohttp,libpython3-dev >&2
     [[ -e $root/lib ]] || ln -s usr/lib "$root/lib"
+    # The emulator would prefer this /dev to the real one, and it has no pseudo-terminals.
+    rm -rf "${root:?}/dev"
     # No package script has run to choose a BLAS, hence the library path.
     cat >"$root/python" <<END
 #!/bin/sh

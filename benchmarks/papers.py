@@ -166,7 +166,7 @@ def table(results: Results) -> str:
                 _accuracy(own),
                 row.own.published,
                 *((_accuracy(loso), row.loso.published) if row.loso else ("", "")),
-                f"{gap['difference']:+.1f} (p = {gap['p']:.2f})".replace("-", "−") if gap else "",
+                f"{gap['difference']:+z.1f} (p = {gap['p']:.2f})".replace("-", "−") if gap else "",
                 _epochs(row, results),
             ]
         )

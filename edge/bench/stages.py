@@ -13,7 +13,7 @@ from edge import engines
 from edge.bench.latency import Latency
 from edge.bundle import Bundle
 from edge.decoder import Decoder
-from edge.frontend import STEP_S, Plan, ReferenceFrontEnd
+from edge.frontend import STEP_S, Plan
 from edge.realtime import HeldGarbage
 from edge.sources.base import Samples
 from firmware_bridge import Orthosis
@@ -65,8 +65,7 @@ def step_latency(bundle: Bundle, engine: str | None = None, steps: int = 200) ->
 def back_to_back(decoder: Decoder, seconds: float, clock: Clock = time) -> dict[str, Latency]:
     """The front end alone, the network alone and the whole step, in about `seconds` together."""
     plan = decoder.plan
-    on_numpy = decoder.engine == "reference" and not plan.settings.waveform
-    front_end = ReferenceFrontEnd(plan) if on_numpy else engines.open_front_end(plan)
+    front_end = engines.open_front_end(plan, decoder.engine)
     network, images = engines.open_network(decoder.bundle, decoder.engine), decoder.bundle.golden.images
     network.run(images[0])
     decoder.reset()

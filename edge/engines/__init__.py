@@ -37,11 +37,11 @@ def default_engine(bundle: Bundle) -> str:
     return "native" if native_is_built() else "reference"
 
 
-def open_front_end(plan: Plan) -> FrontEnd:
-    """The quickest front end here. All give the same images."""
+def open_front_end(plan: Plan, engine: str | None = None) -> FrontEnd:
+    """The quickest front end here, or NumPy's for the `reference` engine. All give the same images."""
     if plan.settings.waveform:
         return WaveformFrontEnd(plan)
-    if not native_is_built():
+    if engine == "reference" or not native_is_built():
         return ReferenceFrontEnd(plan)
     from edge.engines.native import NativeFrontEnd
 
@@ -78,11 +78,8 @@ def open_network(bundle: Bundle, engine: str) -> Network:
 
 def open_pipeline(bundle: Bundle, engine: str, plan: Plan) -> Pipeline:
     """Front end and network together, with fresh state."""
-    if plan.settings.waveform:
-        return Chain(WaveformFrontEnd(plan), open_network(bundle, engine))
-    if engine == "native" and native_is_built() and engine in bundle.engines:
+    if engine == "native" and native_is_built() and engine in bundle.engines and not plan.settings.waveform:
         from edge.engines.native import NativePipeline
 
         return NativePipeline(plan, bundle.graph)
-    front_end = ReferenceFrontEnd(plan) if engine == "reference" else open_front_end(plan)
-    return Chain(front_end, open_network(bundle, engine))
+    return Chain(open_front_end(plan, engine), open_network(bundle, engine))

@@ -15,7 +15,7 @@ from edge.engines.onnx import OnnxNetwork
 from edge.engines.reference import ReferenceNetwork
 from edge.errors import BundleError
 from edge.float_network import FloatNetwork
-from edge.frontend import RATE_HZ, STEP_SAMPLES, FrontEndSettings, Plan, ReferenceFrontEnd, WaveformFrontEnd
+from edge.frontend import RATE_HZ, STEP_SAMPLES, FrontEndSettings, Plan
 from edge.graph import Graph
 from export.formats.float_graph import FloatGraph
 from export.formats.float_onnx import write_float_onnx
@@ -123,7 +123,6 @@ def _golden(network: Network, frontend: FrontEndSettings) -> Golden:
     samples_uv = np.random.default_rng(0).normal(0, 10, (count, frontend.channels))
     samples_uv[:, 0] *= np.geomspace(0.5, 3, count)
     stored_uv = (np.rint(samples_uv * 4) / 4).astype(np.float32)
-    front_end = WaveformFrontEnd if frontend.waveform else ReferenceFrontEnd
-    windows = front_end(Plan.make(frontend, RATE_HZ)).push(stored_uv.astype(np.float64))
+    windows = engines.open_front_end(Plan.make(frontend, RATE_HZ), "reference").push(stored_uv.astype(np.float64))
     images = np.array([window.image for window in windows])
     return Golden(stored_uv, images, np.array([network.run(image)[0] for image in images]))

@@ -36,9 +36,9 @@ def replacing(path: str | os.PathLike[str], *, private: bool = False) -> Iterato
         raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
     try:
         yield draft
-        _sync(draft)
+        sync(draft)
         draft.replace(target)
-        _sync(target.parent)
+        sync(target.parent)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -49,7 +49,8 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes, *, priv
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
-def _sync(path: Path) -> None:
+def sync(path: Path) -> None:
+    """Wait until a file's content, or a folder's names, are on the disk."""
     if os.name != "posix":
         return
     descriptor = os.open(path, os.O_RDONLY)

@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from contextlib import closing, suppress
 from pathlib import Path
 
+from edge.atomic import sync
 from edge.therapy.record.format import APPLICATION_ID, FORMAT_VERSION, LAST_PERSONAL_FILE, Header, RecordError
 from edge.therapy.turn import Turn
 from firmware_bridge import Telemetry
@@ -163,11 +164,7 @@ def _create(path: Path, header: Header, files: Mapping[str, bytes]) -> None:
             draft.rename(path)
     finally:
         draft.unlink(missing_ok=True)
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+    sync(path.parent)
 
 
 def _storable(text: str) -> str:
